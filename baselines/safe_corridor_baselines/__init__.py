@@ -1,0 +1,1 @@
+"""DPC, MPC and reinforcement-learning baselines for safe-corridor-gym."""

@@ -1,0 +1,1 @@
+"""Safe reinforcement learning behind a proved sampled-data barrier filter."""

@@ -1,0 +1,1 @@
+"""Errors, file handling and optional dependencies, shared by every layer."""

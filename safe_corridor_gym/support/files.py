@@ -1,0 +1,104 @@
+"""Reading files as people save them, and writing files so that none is left half done."""
+
+import codecs
+import json
+import os
+import tomllib
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+from safe_corridor_gym.support.errors import InputError, shorten
+
+PathLike = str | os.PathLike[str]
+MAX_BYTES = 1_000_000
+
+# UTF-32 comes first: its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: PathLike, max_bytes: int = MAX_BYTES) -> str:
+    """Read UTF-8, UTF-16 or UTF-32 text, without its byte-order mark and with plain newlines."""
+    try:
+        with open(os.fspath(path), "rb") as file:
+            raw = file.read(max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    if len(raw) > max_bytes:
+        raise InputError(f"{path}: larger than the limit of {max_bytes:,} bytes.")
+    try:
+        text = raw.decode(_encoding(raw))
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}: line {line} is not UTF-8 or UTF-16 text. Save the file as UTF-8."
+        ) from None
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    # UTF-16 without a mark: mostly ASCII text has a zero in every other byte.
+    even, odd = raw[0::2].count(0), raw[1::2].count(0)
+    if max(even, odd) > len(raw) / 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    return _parse(path, read_text(path), tomllib.loads, "TOML")
+
+
+def read_json(path: PathLike, max_bytes: int = MAX_BYTES) -> Any:
+    return _parse(path, read_text(path, max_bytes), json.loads, "JSON")
+
+
+def _parse(path: PathLike, text: str, loads: Callable[[str], Any], language: str) -> Any:
+    try:
+        return loads(text)
+    except ValueError as error:
+        raise InputError(f"{path}: not valid {language}: {error}.") from None
+    except RecursionError:
+        raise InputError(f"{path}: nested too deeply.") from None
+
+
+def check_format(data: Any, name: str, version: int, where: object) -> None:
+    """Refuse data that is not of the named format, or is newer than this release reads."""
+    if not isinstance(data, dict) or data.get("format") != name:
+        raise InputError(f"{where}: not a {name} file.")
+    found = data.get("format_version")
+    if type(found) is not int or found < 1:
+        raise InputError(f"{where}: {shorten(found)} is not a format version.")
+    if found > version:
+        raise InputError(
+            f"{where}: format version {found} is newer than this release reads ({version}). "
+            "Upgrade safe-corridor-gym."
+        )
+
+
+def write_atomic(path: PathLike, content: str | bytes) -> None:
+    """Write the whole file or leave the old one."""
+    target = Path(path)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        partial.write_bytes(content.encode() if isinstance(content, str) else content)
+        os.replace(partial, target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def cache_folder(name: str) -> Path:
+    """Where results of one kind are cached. It may be absent or read-only."""
+    root = os.environ.get("SAFE_CORRIDOR_CACHE") or platformdirs.user_cache_dir("safe-corridor-gym")
+    return Path(root) / name
