@@ -1,0 +1,131 @@
+"""The interface that agents implement, and how one is found by name."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import gymnasium as gym
+import numpy as np
+
+from safe_corridor_gym.leaderboard.importing import import_object
+from safe_corridor_gym.leaderboard.records import from_data, to_data
+from safe_corridor_gym.support.errors import InputError, shorten, suggest
+from safe_corridor_gym.support.extras import entry_point_names, load_entry_point
+
+if TYPE_CHECKING:
+    from safe_corridor_gym.leaderboard.training_run import TrainingRun
+
+GROUP = "safe_corridor_gym.agents"
+
+
+@dataclass(frozen=True)
+class NoSettings:
+    """For an agent with nothing to set."""
+
+
+class Agent:
+    """A controller that can be trained, saved, evaluated and swept.
+
+    Subclass it and write `act`. A learner also sets `learns` and writes `train`, `weights` and
+    `load_weights`. Register the class in the entry point group "safe_corridor_gym.agents" to
+    give it a name; until then it is known as `module:Class`.
+
+    Attributes:
+        Settings: A frozen dataclass of numbers, text, booleans and tuples of them.
+        learns: Whether `train` does anything. A sweep runs other agents once, not once per seed.
+    """
+
+    Settings: ClassVar[type] = NoSettings
+    learns: ClassVar[bool] = False
+
+    @classmethod
+    def default_settings(cls, task: str) -> Any:
+        """Return the settings tuned for a task, its training budget among them."""
+        return cls.Settings()
+
+    def __init__(self, task: str, settings: Any, seed: int) -> None:
+        self.task = task
+        self.settings = settings
+        self.seed = seed
+
+    def train(self, run: "TrainingRun") -> None:
+        """Learn, on environments from `run.make_vec`, with all randomness drawn from the seed."""
+
+    def reset(self) -> None:
+        """Forget the last batch of episodes. The next may have another number of rows."""
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        """Map observations (N, obs) to actions (N, m) in physical units, deterministically.
+
+        Row i belongs to the same episode from one `reset` to the next.
+        """
+        raise NotImplementedError(f"{type(self).__name__} does not define act().")
+
+    def weights(self) -> dict[str, np.ndarray]:
+        """Return the numeric arrays that `act` needs."""
+        return {}
+
+    def load_weights(self, weights: dict[str, np.ndarray]) -> None:
+        """Take what `weights` returned, in a new agent with the same task and settings."""
+
+    def counters(self) -> dict[str, int]:
+        """Return counts worth recording beside a result, such as solver fallbacks."""
+        return {}
+
+
+class Zero(Agent):
+    """Proposes no input at all. Under the default filter it scores 0, by definition."""
+
+    def __init__(self, task: str, settings: Any, seed: int) -> None:
+        super().__init__(task, settings, seed)
+        with gym.make(task) as env:
+            self._inputs = gym.spaces.flatdim(env.action_space)
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        return np.zeros((len(observations), self._inputs))
+
+
+def agent_names() -> list[str]:
+    return ["zero", *entry_point_names(GROUP)]
+
+
+def find_agent(agent: str | type[Agent]) -> tuple[str, type[Agent]]:
+    """Return an agent's name and class. A name of the form `module:Class` is imported."""
+    found: Any = agent
+    if isinstance(agent, str):
+        if ":" in agent:
+            found = import_object(agent)
+        elif agent not in agent_names():
+            raise InputError(f"No agent is called {shorten(agent)}.{suggest(agent, agent_names())}")
+        else:
+            found = Zero if agent == "zero" else load_entry_point(GROUP, agent)
+    if not (isinstance(found, type) and issubclass(found, Agent)):
+        raise InputError(
+            f"{shorten(agent)} is not a subclass of safe_corridor_gym.leaderboard.Agent."
+        )
+    return agent if isinstance(agent, str) else name_of(found), found
+
+
+def name_of(kind: type[Agent]) -> str:
+    """Return the registered name of an agent's class, or else `module:Class`."""
+    if kind is Zero:
+        return "zero"
+    for point in entry_points(group=GROUP):
+        # A package may re-export the class, so look inside it; it is imported already.
+        near = point.attr == kind.__name__ and f"{kind.__module__}.".startswith(f"{point.module}.")
+        if near and point.load() is kind:
+            return point.name
+    return f"{kind.__module__}:{kind.__qualname__}"
+
+
+def resolve_settings(kind: type[Agent], task: str, settings: Any, where: str = "settings") -> Any:
+    """Return checked settings from a Settings object, or the task's defaults with overrides."""
+    if isinstance(settings, kind.Settings):
+        return from_data(kind.Settings, to_data(settings), where)
+    if settings is not None and not isinstance(settings, Mapping):
+        raise InputError(
+            f"{where} must be a mapping or a {kind.Settings.__qualname__}, not {shorten(settings)}."
+        )
+    defaults = to_data(kind.default_settings(task))
+    return from_data(kind.Settings, {**defaults, **(settings or {})}, where)

@@ -1,0 +1,68 @@
+"""Importing a user's code by name. Callers decide first whether that name may be trusted."""
+
+import functools
+import importlib
+import importlib.util
+import os
+import sys
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from safe_corridor_gym.support.errors import InputError, suggest
+
+
+def import_object(reference: str) -> Any:
+    """Return what `module:name` or `path/to/file.py:name` names. The current folder is searched."""
+    source, _, name = reference.rpartition(":")
+    if not source or not name:
+        raise InputError(f"{reference!r} must have the form module:name.")
+    try:
+        module = _import_file(Path(source)) if source.endswith(".py") else _import_module(source)
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"{reference}: importing {source!r} from {os.getcwd()} failed: {describe(error)}"
+        ) from error
+    try:
+        return functools.reduce(getattr, name.split("."), module)
+    except AttributeError:
+        public = [key for key in vars(module) if not key.startswith("_")]
+        raise InputError(
+            f"{reference}: {getattr(module, '__file__', source)} has nothing called {name!r}."
+            f"{suggest(name, public)}"
+        ) from None
+
+
+def reference_to(target: Any) -> str | None:
+    """Return the `module:name` by which another process finds a function or class, if any."""
+    module, name = getattr(target, "__module__", None), getattr(target, "__qualname__", "")
+    if module in (None, "__main__") or getattr(sys.modules.get(module), name, None) is not target:
+        return None
+    return f"{module}:{name}"
+
+
+def describe(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"
+
+
+def _import_module(name: str) -> ModuleType:
+    _search(Path.cwd())
+    return importlib.import_module(name)
+
+
+def _import_file(path: Path) -> ModuleType:
+    _search(path.resolve().parent)
+    # A private name, so that a file called random.py does not replace the standard module.
+    spec = importlib.util.spec_from_file_location(f"_safe_corridor_user_{path.stem}", path)
+    if spec is None or spec.loader is None:
+        raise ImportError(f"{path} is not a Python file")
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def _search(folder: Path) -> None:
+    # The folder stays on the path, since the code may import its neighbours later.
+    if str(folder) not in sys.path:
+        sys.path.insert(0, str(folder))
+    importlib.invalidate_caches()

@@ -1,0 +1,195 @@
+"""Training an agent, and the folder that keeps it: `agent.json` beside `weights.npz`."""
+
+import os
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from safe_corridor_gym.leaderboard import weights
+from safe_corridor_gym.leaderboard.agent import Agent, find_agent, resolve_settings
+from safe_corridor_gym.leaderboard.importing import describe
+from safe_corridor_gym.leaderboard.meter import Curve
+from safe_corridor_gym.leaderboard.protocol import registered_task, training_seed
+from safe_corridor_gym.leaderboard.records import from_data, hardware, to_data, to_json, versions
+from safe_corridor_gym.leaderboard.training_run import TrainingRun
+from safe_corridor_gym.support.errors import InputError, SafeCorridorError, shorten
+from safe_corridor_gym.support.files import PathLike, check_format, read_json, write_atomic
+
+FORMAT, FORMAT_VERSION = "safe-corridor-agent", 1
+MANIFEST, WEIGHTS = "agent.json", "weights.npz"
+
+
+@dataclass(frozen=True)
+class Training:
+    """What a run's environments measured.
+
+    Attributes:
+        filtered: Whether it trained behind the filter.
+        steps: Environment steps. An agent that trains on a model may take none.
+        violations: Steps on which a barrier was negative.
+        interventions: Steps on which the filter changed the action.
+        seconds: Processor time of this process.
+    """
+
+    filtered: bool
+    steps: int
+    violations: int
+    interventions: int
+    seconds: float
+
+    def __post_init__(self) -> None:
+        if min(self.violations, self.interventions, self.seconds) < 0:
+            raise ValueError("a count or a time is negative.")
+        if max(self.violations, self.interventions) > self.steps:
+            raise ValueError("a count exceeds the number of steps.")
+
+
+@dataclass(frozen=True)
+class TrainedAgent:
+    """An agent ready to act, with the record of its training. `evaluate` takes it."""
+
+    name: str
+    agent: Agent
+    training: Training
+    curve: Curve
+
+    def save(self, folder: PathLike) -> None:
+        """Write the agent to a new or empty folder, for `load_agent`."""
+        check_unused(folder)
+        packed = weights.pack(self.agent.weights(), self.name)
+        manifest = _Manifest(
+            agent=self.name,
+            task=self.agent.task,
+            seed=self.agent.seed,
+            settings=to_data(self.agent.settings),
+            weights_sha256=weights.digest(packed),
+            training=self.training,
+            versions=versions(),
+            hardware=hardware(),
+            curve=self.curve,
+        )
+        text = to_json({"format": FORMAT, "format_version": FORMAT_VERSION} | to_data(manifest))
+        write_atomic(Path(folder, WEIGHTS), packed)
+        write_atomic(Path(folder, MANIFEST), text)  # last: only this marks the folder finished
+
+
+@dataclass(frozen=True)
+class _Manifest:
+    agent: str
+    task: str
+    seed: int
+    settings: dict[str, Any]
+    weights_sha256: str
+    training: Training
+    versions: dict[str, str]
+    hardware: str
+    curve: Curve
+
+
+def train(
+    agent: str | type[Agent],
+    task: str,
+    *,
+    seed: int = 0,
+    out: PathLike | None = None,
+    filtered: bool = True,
+    settings: Any = None,
+    progress: bool = False,
+) -> TrainedAgent:
+    """Train an agent on a task. Equal arguments give equal results on one machine.
+
+    Args:
+        agent: A registered name such as "ppo", `module:Class`, or a subclass of Agent.
+        task: A Gymnasium id such as "SafeCorridor-v0".
+        seed: From 0 to 999,999.
+        out: A new or empty folder to save to. Nothing is written until training has ended.
+        filtered: Whether to train behind the safety filter.
+        settings: The agent's Settings, or a mapping that overrides its defaults for this task.
+        progress: Whether to show a bar on standard error.
+    """
+    task, seed = registered_task(task), training_seed(seed)
+    if out is not None:
+        check_unused(out)
+    name, kind = find_agent(agent)
+    learner = kind(task, resolve_settings(kind, task, settings), seed)
+    with tqdm(desc=f"Training {name}", disable=not (progress and kind.learns), unit="") as bar:
+        run = TrainingRun(task, seed, bool(filtered), None if bar.disable else bar)
+        started = time.process_time()
+        learner.train(run)
+        seconds = time.process_time() - started
+    curve = run.curve
+    totals = [s[-1] if s else 0 for s in (curve.steps, curve.violations, curve.interventions)]
+    training = Training(run.filtered, totals[0], totals[1], totals[2], round(seconds, 3))
+    trained = TrainedAgent(name, learner, training, curve)
+    if out is not None:
+        trained.save(out)
+    return trained
+
+
+def load_agent(folder: PathLike, *, trust: bool = False) -> TrainedAgent:
+    """Load what `train` saved. Nothing is unpickled.
+
+    An agent saved as `module:Class`, not under a registered name, is imported only with `trust`.
+    """
+    path = Path(folder, MANIFEST)
+    if not path.is_file():
+        raise InputError(f"{folder}: not a finished training run, since it has no {MANIFEST}.")
+    data = read_json(path)
+    check_format(data, FORMAT, FORMAT_VERSION, path)
+    del data["format"], data["format_version"]
+    saved = from_data(_Manifest, data, f"{path}: agent")
+    packed = weights.read_checked(Path(folder, WEIGHTS), saved.weights_sha256)
+    agent = rebuild(saved.agent, saved.task, saved.settings, saved.seed, packed, trust, str(path))
+    return TrainedAgent(saved.agent, agent, saved.training, saved.curve)
+
+
+def rebuild(
+    name: str,
+    task: str,
+    settings: dict[str, Any],
+    seed: int,
+    packed: bytes | None,
+    trust: bool,
+    where: str,
+) -> Agent:
+    """Make a new agent from its stored parts."""
+    if ":" in name and not trust:
+        raise untrusted(f"{where}: its agent is {shorten(name)}, and importing that runs its code")
+    _, kind = find_agent(name)
+    task = registered_task(task)
+    checked = resolve_settings(kind, task, settings, f"{where}: settings")
+    try:
+        agent = kind(task, checked, training_seed(seed))
+        if packed is not None:
+            agent.load_weights(weights.unpack(packed, where))
+    except SafeCorridorError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{where}: {name} cannot be built from these settings and weights: {describe(error)}"
+        ) from error
+    return agent
+
+
+def untrusted(reason: str) -> InputError:
+    return InputError(f"{reason}. If you trust it, pass --trust (in Python, trust=True).")
+
+
+def check_unused(folder: PathLike) -> None:
+    """Fail before the work starts, not after it, if the result could not be saved."""
+    path = Path(folder)
+    if path.is_dir() and any(path.iterdir()):
+        raise InputError(f"{folder}: already holds files. Choose a new or empty folder.")
+    check_writable(path)
+
+
+def check_writable(folder: PathLike) -> None:
+    path = Path(folder).absolute()
+    nearest = next(place for place in (path, *path.parents) if os.path.lexists(place))
+    if not nearest.is_dir():
+        raise InputError(f"{folder}: cannot be used as a folder, since {nearest} is not one.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"{folder}: no permission to write in {nearest}.")
