@@ -1,0 +1,1 @@
+"""The Problem, its expressions, and the code generated from them."""

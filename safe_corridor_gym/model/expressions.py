@@ -1,0 +1,63 @@
+"""Symbols, exact numbers, and the text form of a SymPy expression."""
+
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any
+
+import sympy
+from sympy.printing.str import StrPrinter
+
+Expr = sympy.Expr
+Symbol = sympy.Symbol
+
+
+def symbol(name: str) -> Symbol:
+    return Symbol(name, real=True)
+
+
+def signal_symbols(name: str, count: int) -> tuple[Symbol, ...]:
+    """A signal and its derivatives: r, r', r'' and so on."""
+    return tuple(symbol(name + "'" * order) for order in range(count))
+
+
+def exact(value: float) -> sympy.Rational:
+    """The decimal that a float prints as, so that 0.1 is 1/10."""
+    return sympy.Rational(*Fraction(repr(float(value))).as_integer_ratio())
+
+
+def symbols_in(expressions: Iterable[Expr]) -> set[Symbol]:
+    return {name for expression in expressions for name in expression.free_symbols}
+
+
+def is_identically_zero(expression: Expr) -> bool:
+    """True only if it is. False can also mean that SymPy could not tell cheaply."""
+    if expression == 0 or expression.is_number:
+        return bool(expression == 0)
+    names = sorted(expression.free_symbols, key=str)
+    probe = {name: sympy.Float(0.3719 + 0.1137 * index, 30) for index, name in enumerate(names)}
+    value = expression.xreplace(probe).evalf(30)
+    if (value.is_finite and abs(value) > 1e-22) or sympy.count_ops(expression) > 60:
+        return False
+    if any(power.exp.is_Integer and abs(power.exp) > 4 for power in expression.atoms(sympy.Pow)):
+        return False
+    return bool(sympy.expand(expression.rewrite(sympy.exp)) == 0)
+
+
+class _Printer(StrPrinter):
+    """Prints what the parser reads back, whichever names the user has taken."""
+
+    def _print_Float(self, number: sympy.Float) -> str:
+        return repr(float(number))
+
+    def _print_Exp1(self, _: Any) -> str:
+        return "exp(1)"
+
+    def _print_Pi(self, _: Any) -> str:
+        return "(4*atan(1))"
+
+    def _print_ImaginaryUnit(self, _: Any) -> str:
+        return "sqrt(-1)"
+
+
+def to_text(expression: Expr) -> str:
+    return str(_Printer().doprint(expression))

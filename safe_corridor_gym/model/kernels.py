@@ -1,0 +1,92 @@
+"""Compiles generated code with Numba, and caches the machine code.
+
+A kernel module is generated text (a Problem's constants and expressions) followed by a template (a
+file of this package that holds the algorithm). Both may use `np`, `@inline` and `@kernel(types)`.
+
+A cache folder is built aside and renamed into place with a checksum, so workers can share it and a
+damaged one is built again. No fast-math flag is set: NaN and rounding follow IEEE 754.
+"""
+
+import contextlib
+import hashlib
+import shutil
+import sys
+import tempfile
+import threading
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+
+from safe_corridor_gym.support.files import PathLike, cache_folder
+
+_SOURCE = "kernels.py"
+_CHECKSUM = "checksum"
+_lock = threading.RLock()
+
+
+def load_kernels(generated_source: str, template_path: PathLike) -> ModuleType:
+    """The compiled module. It cannot be pickled: load it again on the other side."""
+    import llvmlite.binding as llvm
+    import numba
+
+    source = f"{generated_source}\n\n{Path(template_path).read_text(encoding='utf-8')}"
+    machine = (llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten())
+    versions = (sys.version, numba.__version__, np.__version__, numba.config.DISABLE_JIT)
+    digest = hashlib.sha256(repr((source, machine, versions)).encode()).hexdigest()[:32]
+    name = f"_safe_corridor_kernels_{digest}"
+    with _lock:
+        if name not in sys.modules:
+            try:
+                _load_through_cache(name, source, cache_folder("kernels") / digest)
+            except OSError:
+                _execute(name, source, None)
+        return sys.modules[name]
+
+
+def _load_through_cache(name: str, source: str, folder: Path) -> None:
+    # Whatever goes wrong with a cached copy, building it again is the remedy.
+    with contextlib.suppress(Exception):
+        if (folder / _CHECKSUM).read_text() == _checksum(folder):
+            _execute(name, source, folder)
+            return
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    shutil.rmtree(folder, ignore_errors=True)
+    draft = Path(tempfile.mkdtemp(prefix="draft-", dir=folder.parent))
+    try:
+        (draft / _SOURCE).write_text(source, encoding="utf-8")
+        _execute(name, source, draft)
+        with contextlib.suppress(OSError):  # another worker may have finished first
+            (draft / _CHECKSUM).write_text(_checksum(draft))
+            draft.rename(folder)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _checksum(folder: Path) -> str:
+    digest = hashlib.sha256()
+    for path in sorted(folder.rglob("*")):
+        if path.is_file() and path.name != _CHECKSUM:
+            digest.update(path.name.encode() + path.read_bytes())
+    return digest.hexdigest()
+
+
+def _execute(name: str, source: str, folder: Path | None) -> None:
+    """Run the source held in memory. The copy on disk only tells Numba where to cache."""
+    import numba
+
+    module = sys.modules[name] = ModuleType(name)
+    filename = f"<{name}>" if folder is None else str(folder / _SOURCE)
+    module.__dict__.update(
+        __file__=filename,
+        np=np,
+        inline=numba.njit(error_model="numpy", forceinline=True, _nrt=False),
+        kernel=lambda types: numba.njit(
+            types, cache=folder is not None, error_model="numpy", _nrt=False
+        ),
+    )
+    try:
+        exec(compile(source, filename, "exec"), module.__dict__)
+    except BaseException:
+        del sys.modules[name]
+        raise
