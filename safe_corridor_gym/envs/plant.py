@@ -1,0 +1,93 @@
+"""What the single and the vector environment both show of their plant."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from safe_corridor_gym.envs.simulation.scenario import Scenario
+from safe_corridor_gym.envs.simulation.simulator import Simulator
+from safe_corridor_gym.model.expressions import Expr
+from safe_corridor_gym.support.errors import InputError, shorten, suggest
+
+
+class Plant:
+    """In a vector environment every array here has a leading axis, one entry an environment.
+
+    Attributes:
+        task: The reward, observation and episode length, as expressions.
+        problem: The plant and its constraints.
+        dt: The sample time.
+        point: The current value of each of `problem.variables`. Steps change it in place.
+        certification_hint: What in this environment's arguments may keep it from being certified.
+    """
+
+    point: np.ndarray
+
+    def _attach(self, scenario: Scenario, count: int, rows: int | slice) -> None:
+        self.task, self.problem = scenario.task, scenario.task.problem
+        self.dt = self.problem.dt
+        self.certification_hint = scenario.curves.hint
+        self._simulator, self._rows = Simulator(scenario, count), rows
+        self._make_views()
+
+    def _make_views(self) -> None:
+        self.point = self._simulator.points[self._rows]
+        self._action = self._simulator.actions[self._rows]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._make_views()  # copying turns a view into an array of its own
+
+    @property
+    def state(self) -> np.ndarray:
+        """A copy of the state, in the Problem's order. Assigning to it moves the plant."""
+        return self.point[..., : len(self.problem.states)].copy()
+
+    @state.setter
+    def state(self, state: ArrayLike) -> None:
+        states = self._simulator.checked_states(state, "state")
+        self._simulator.points[:, : states.shape[1]] = states
+
+    @property
+    def signals(self) -> dict[str, np.ndarray]:
+        """For each signal, its value and then its derivatives."""
+        signals, first = {}, len(self.problem.states)
+        for name, chain in self.problem.signals.items():
+            signals[name] = self.point[..., first : first + len(chain)].copy()
+            first += len(chain)
+        return signals
+
+    @property
+    def time(self) -> Any:
+        return self.point[:, -1].copy() if self.point.ndim > 1 else float(self.point[-1])
+
+    def limit_starts(self, levels: Sequence[Expr], extent: ArrayLike) -> None:
+        """Draw random starts only where all `levels` are positive, a set within the box `extent`."""
+        self._simulator.limit_starts(levels, extent)
+
+    def forecast(self, times: ArrayLike) -> dict[str, np.ndarray]:
+        """Each signal, target and derivative of one (such as "r'") at times of this episode."""
+        return {name: rows[self._rows] for name, rows in self._simulator.forecast(times).items()}
+
+    def disturbance_forecast(self) -> np.ndarray | None:
+        """The mean w of each step of this episode, (steps, n). None for "worst" or a function."""
+        forecast = self._simulator.disturbance_forecast()
+        return None if forecast is None else forecast[self._rows]
+
+    def next_disturbance(self) -> np.ndarray:
+        """The mean w of the coming step."""
+        return self._simulator.next_disturbance()[self._rows]
+
+    def _given_states(self, options: Any, known: Iterable[str]) -> np.ndarray | None:
+        if options is None:
+            return None
+        if not isinstance(options, Mapping):
+            raise InputError(f"options must be a dict, not {shorten(options)}.")
+        for name in options:
+            if name not in known:
+                raise InputError(f"Unknown reset option {shorten(name)}.{suggest(name, known)}")
+        if options.get("state") is None:
+            return None
+        return self._simulator.checked_states(options["state"], 'options["state"]')

@@ -1,0 +1,214 @@
+"""Writes a task's constants and expressions as the text that precedes `step_template.py`.
+
+References and disturbances are data, not code, so they all share one compiled kernel.
+"""
+
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+import sympy
+
+from safe_corridor_gym.envs.simulation.disturbances import KINDS
+from safe_corridor_gym.envs.task import Task
+from safe_corridor_gym.model.expressions import Expr, Symbol
+from safe_corridor_gym.model.kernels import load_kernels
+from safe_corridor_gym.model.problem import Problem
+from safe_corridor_gym.model.program import Program
+
+TOO_STIFF = -(2**62)
+_TEMPLATE = Path(__file__).with_name("step_template.py")
+_CURVE_TYPES = "float64[:, :, ::1], int64[:, ::1], float64[:, ::1], float64[:, :, ::1]"
+
+
+def kernels_for(task: Task) -> ModuleType:
+    reward = task.reward if isinstance(task.reward, Expr) else sympy.Integer(0)
+    return _kernels(task.problem, tuple(task.targets.values()), reward, task.observation)
+
+
+@lru_cache(maxsize=64)
+def _kernels(
+    problem: Problem,
+    targets: tuple[tuple[Symbol, ...], ...],
+    reward: Expr,
+    observation: tuple[Expr, ...],
+) -> ModuleType:
+    chains = [*problem.signals.values(), *targets]
+    orders = max(map(len, chains), default=1)
+    writer = _Writer(problem, [name for chain in targets for name in chain])
+    parts = [
+        _constants(problem, orders, len(observation)),
+        *_tuple_helpers(problem, orders),
+        *_curve_readers(chains, len(problem.signals)),
+        writer.dynamics(),
+        writer.barriers(),
+        writer.worst(),
+        writer.observe(observation, reward),
+    ]
+    return load_kernels("\n\n".join(parts), _TEMPLATE)
+
+
+def _constants(problem: Problem, orders: int, observed: int) -> str:
+    width = problem.domain[:, 1] - problem.domain[:, 0]
+    known = problem.variables[len(problem.states) :]
+    constants = {
+        "DT": float(problem.dt),
+        "START": start_time(problem),
+        "END": float(problem.time[1]) if problem.time else np.inf,
+        "STATES": len(problem.states),
+        "BARRIERS": len(problem.barriers),
+        "ORDERS": orders,
+        "OBSERVED": observed,
+        "DRIVEN": any(rate.has(*known) for rate in problem.dynamics),
+        "LOWER": tuple(problem.domain[:, 0].tolist()),
+        "UPPER": tuple(problem.domain[:, 1].tolist()),
+        "SIZE": tuple(np.where(np.isfinite(width), np.clip(width, 1e-200, 1), 1e-4).tolist()),
+        "DISTURBANCE": tuple(problem.disturbance.tolist()),
+        "NO_MOTION": (0.0,) * len(problem.states),
+        "NO_JET": (0.0,) * orders,
+        "TOO_STIFF": TOO_STIFF,
+        "CURVE_TYPES": _CURVE_TYPES,
+    } | {name.upper(): code for code, name in enumerate(KINDS)}
+    return "\n".join(
+        ["inf = np.inf", *(f"{name} = {value!r}" for name, value in constants.items())]
+    )
+
+
+def start_time(problem: Problem) -> float:
+    """When episodes begin: at the start of the Problem's time range, or else at zero."""
+    if problem.time is None:
+        return 0.0
+    return float(problem.time[0]) if np.isfinite(problem.time[0]) else 0.0
+
+
+def _function(signature: str, lines: Iterable[str], result: str) -> str:
+    return "\n    ".join([f"@inline\ndef {signature}:", *lines, f"return {result}"])
+
+
+def _tuple(entries: Iterable[str]) -> str:
+    return "(" + "".join(f"{entry}, " for entry in entries) + ")"
+
+
+def _tuple_helpers(problem: Problem, orders: int) -> list[str]:
+    states, jet = range(len(problem.states)), range(orders)
+    known = range(len(problem.states), len(problem.variables))
+    waves = ("sine", "cosine", "-sine", "-cosine")
+    helpers = {
+        "add(x, scale, y)": (f"x[{j}] + scale * y[{j}]" for j in states),
+        "load_state(rows, i)": (f"rows[i, {j}]" for j in states),
+        "load_known(rows, i)": (f"rows[i, {j}]" for j in known),
+        "load_input(rows, i)": (
+            f"min(max(rows[i, {j}], {low!r}), {high!r})"
+            for j, (low, high) in enumerate(problem.input_limits.tolist())
+        ),
+        "horner(jet, s, term)": (
+            f"jet[{d}] * s + " + (f"{d} * jet[{d - 1}]" if d else "term") for d in jet
+        ),
+        "add_wave(jet, sine, cosine, frequency)": (
+            f"jet[{d}] + {waves[d % 4]}" + " * frequency" * d for d in jet
+        ),
+        "clip_jet(jet, limits, c)": (
+            f"min(max(jet[{d}], limits[c, {d}, 0]), limits[c, {d}, 1])" for d in jet
+        ),
+    }
+    return [_function(signature, [], _tuple(entries)) for signature, entries in helpers.items()]
+
+
+def _curve_readers(chains: Sequence[Sequence[Symbol]], signals: int) -> list[str]:
+    readers = []
+    for name, curves in ("known_at", range(signals)), ("targets_at", range(signals, len(chains))):
+        lines = [f"jet{c} = curve(curves, i, {c}, t)" for c in curves]
+        entries = [f"jet{c}[{order}]" for c in curves for order in range(len(chains[c]))]
+        readers.append(_function(f"{name}(curves, i, t)", lines, _tuple([*entries, "t"])))
+    return readers
+
+
+class _Writer:
+    """The functions that evaluate expressions."""
+
+    def __init__(self, problem: Problem, targets: Sequence[Symbol]) -> None:
+        self.problem = problem
+        self.velocity = [sympy.Dummy(real=True) for _ in problem.states]
+        groups = {
+            "x": problem.states,
+            "known": problem.variables[len(problem.states) :],
+            "u": problem.inputs,
+            "targets": targets,
+            "velocity": self.velocity,
+        }
+        self.names = {
+            name: f"{group}[{index}]"
+            for group, names in groups.items()
+            for index, name in enumerate(names)
+        }
+
+    def dynamics(self) -> str:
+        lines, results = self._code(self.problem.dynamics)
+        return _function("dynamics(x, known, u)", lines, _tuple(results))
+
+    def barriers(self) -> str:
+        barriers = self.problem.barriers
+        lines, results = self._code([*barriers, *(self._rate(h, self.velocity) for h in barriers)])
+        values, rates = results[: len(barriers)], results[len(barriers) :]
+        return _function(
+            "barriers(x, known, velocity)", lines, f"{_tuple(values)}, {_tuple(rates)}"
+        )
+
+    def worst(self) -> str:
+        """On each state, the sign of w that lowers the least barrier that the state affects."""
+        barriers = self.problem.barriers
+        gains = {
+            (j, index): gain
+            for index, barrier in enumerate(barriers)
+            for j, gain in self._disturbance_gains(barrier).items()
+        }
+        lines, results = self._code([*barriers, *gains.values()])
+        gain_names = dict(zip(gains, results[len(barriers) :], strict=True))
+        for j in range(len(self.problem.states)):
+            lines.append("nearest, gain = inf, 0.0")
+            for index in (index for state, index in gains if state == j):
+                lines.append(f"if {results[index]} < nearest:")
+                lines.append(f"    nearest, gain = {results[index]}, {gain_names[j, index]}")
+            lines.append(f"signs[i, {j}] = -1.0 if gain > 0 else 1.0")
+        return _function("write_worst(x, known, signs, i)", lines, "None")
+
+    def observe(self, observation: Sequence[Expr], reward: Expr) -> str:
+        lines, results = self._code([*observation, reward])
+        for j, value in enumerate(results[:-1]):
+            lines.append(f"out[i, {j}] = min(max({value}, box[{j}, 0]), box[{j}, 1])")
+        return _function("observe(x, known, u, targets, box, out, i)", lines, results[-1])
+
+    def _disturbance_gains(self, barrier: Expr) -> dict[int, Expr]:
+        """For each disturbed state, its gain in the first derivative of h that holds it."""
+        problem, gains = self.problem, {}
+        disturbed = np.flatnonzero(problem.disturbance).tolist()
+        level = barrier
+        for _ in problem.states:
+            last = level.has(*problem.inputs)
+            level = level.xreplace(dict.fromkeys(problem.inputs, sympy.Integer(0)))
+            for j in disturbed:
+                if j not in gains and level.has(problem.states[j]):
+                    gains[j] = _without_sign(level.diff(problem.states[j]))
+            if last or len(gains) == len(disturbed):
+                break
+            level = self._rate(level, problem.dynamics)
+        return gains
+
+    def _rate(self, expression: Expr, velocity: Sequence[Expr]) -> Expr:
+        """Unlike `Problem.rate`, this takes a signal's last derivative to be constant."""
+        rates = dict(zip(self.problem.states, velocity, strict=True))
+        rates[self.problem.t] = sympy.Integer(1)
+        for chain in self.problem.signals.values():
+            rates.update(zip(chain[:-1], chain[1:], strict=True))
+        terms = (expression.diff(name) * rates[name] for name in rates if expression.has(name))
+        return _without_sign(sympy.Add(*terms))
+
+    def _code(self, outputs: Sequence[Expr]) -> tuple[list[str], list[str]]:
+        return Program(list(self.names), outputs).source(list(self.names.values()))
+
+
+def _without_sign(expression: Expr) -> Expr:
+    """The derivative of abs is sign, which a Program lacks."""
+    return expression.replace(sympy.sign, lambda z: z / (abs(z) + sympy.Rational(1, 10**300)))

@@ -1,0 +1,247 @@
+"""Resets and advances a batch of episodes."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from safe_corridor_gym.envs.arguments import finite_array
+from safe_corridor_gym.envs.simulation.codegen import TOO_STIFF, kernels_for
+from safe_corridor_gym.envs.simulation.disturbances import KINDS, call_disturbance, mean_sine
+from safe_corridor_gym.envs.simulation.saturation import saturate
+from safe_corridor_gym.envs.simulation.scenario import Scenario
+from safe_corridor_gym.envs.simulation.starts import Starts
+from safe_corridor_gym.model.expressions import Expr
+from safe_corridor_gym.support.errors import InputError, SafeCorridorError
+
+# An episode's key names its random stream. The uniform disturbance reads it from entry 0.
+_CURVE_ENTRIES, _START_ENTRIES = 2**50, 2**51
+_NEXT_SEED, _NEXT_EPISODE = 0xD1342543DE82EF95, np.uint64(0xA0761D6478BD642F)
+_REDRAWS = 8
+_CHUNK = 4096  # rows reset at once, which bounds the memory that candidates take
+
+
+class Report(NamedTuple):
+    """Arrays that a step fills."""
+
+    observations: np.ndarray
+    figures: np.ndarray  # rows: reward, barrier, cost
+    ends: np.ndarray  # rows: terminated, truncated
+    states: np.ndarray
+
+
+class Simulator:
+    """`points` has a row of the Problem's variables for each episode, and is never reallocated."""
+
+    def __init__(self, scenario: Scenario, count: int) -> None:
+        self.scenario, self.task, self.problem = scenario, scenario.task, scenario.task.problem
+        self.points = np.zeros((count, len(self.problem.variables)))
+        self.points[:, -1] = scenario.start
+        self.actions = np.zeros((count, len(self.problem.inputs)))
+        self.resting = np.zeros(count, dtype=bool)  # the next step only reports on these
+        self._counts = np.zeros(count, dtype=np.int64)
+        self._keys = np.zeros(count, dtype=np.uint64)
+        self._held = np.zeros((count, len(self.problem.states)))
+        self._shapes = np.zeros((count, len(scenario.curves.layout), scenario.curves.width))
+        disturbance = scenario.disturbance
+        self._kind = KINDS.index(disturbance if isinstance(disturbance, str) else "none")
+        self._needs_python = bool(self.problem.input_constraints) or callable(disturbance)
+        self._limit = self.task.steps
+        self.limit_starts((), self.problem.domain)
+        self._bind()
+
+    def _bind(self) -> None:
+        scenario, curves = self.scenario, self.scenario.curves
+        self._kernels = kernels_for(self.task)
+        self._tables = (curves.layout, curves.table, curves.limits)
+        self._arguments = (
+            *(self._shapes, *self._tables, self.points, self._counts, self._keys, self.resting),
+            *(self._held, scenario.observation_box, self._kind, self._limit),
+            *(scenario.longest_substep, self.actions),
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        bound = ("_kernels", "_tables", "_arguments")
+        return {name: value for name, value in vars(self).items() if name not in bound}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._bind()
+
+    def new_report(self) -> Report:
+        count = len(self.points)
+        return Report(
+            np.empty((count, len(self.scenario.observation_box)), dtype=np.float32),
+            np.empty((3, count)),
+            np.empty((2, count), dtype=bool),
+            np.empty(self._held.shape),
+        )
+
+    def limit_starts(self, levels: Sequence[Expr], extent: ArrayLike) -> None:
+        levels = (*self.scenario.start_levels, *levels)
+        box = np.asarray(extent, dtype=np.float64)
+        self.starts = Starts(self.task, self.scenario.proposal, levels, box)
+
+    def truncate_after(self, steps: int) -> None:
+        """What a TimeLimit does to a single environment."""
+        self._limit = min(steps, self.task.steps)
+        self._bind()
+
+    def seed(self, rows: ArrayLike, seeds: Sequence[int]) -> None:
+        keys = [seed * _NEXT_SEED % 2**64 for seed in seeds]
+        self._keys[np.asarray(rows, dtype=np.intp)] = np.array(keys, dtype=np.uint64)
+
+    def checked_states(self, states: Any, where: str) -> np.ndarray:
+        """A start for every episode, from one state or from one for each."""
+        problem, array = self.problem, finite_array(states, where)
+        count, size = self._held.shape
+        if array.shape not in ((size,), (count, size)) and not (size == 1 and array.ndim == 0):
+            raise InputError(
+                f"{where} has shape {array.shape}, but the states "
+                f"({', '.join(problem.state_names)}) need ({size},)"
+                + (f" or ({count}, {size})." if count > 1 else ".")
+            )
+        array = np.broadcast_to(array, (count, size))
+        for i, j in np.argwhere((array < problem.domain[:, 0]) | (array > problem.domain[:, 1])):
+            raise InputError(
+                f"{where} puts {problem.state_names[j]} at {array[i, j]:g}, outside its "
+                f"domain {problem.domain[j].tolist()}."
+            )
+        return array
+
+    def reset(self, rows: np.ndarray, states: np.ndarray | None = None) -> None:
+        """Begin the next episode in these rows. `states` has a row for every episode."""
+        for first in range(0, len(rows), _CHUNK):
+            waiting = rows[first : first + _CHUNK]
+            for _ in range(_REDRAWS):  # the set may be empty for some values of the signals
+                waiting = self._begin(waiting, states)
+                if not waiting.size:
+                    break
+            else:
+                raise InputError(
+                    "Found no state in the domain at which every barrier is positive. The safe "
+                    'set may be empty; if not, pass a start as options={"state": ...}.'
+                )
+
+    def _begin(self, rows: np.ndarray, states: np.ndarray | None) -> np.ndarray:
+        scenario, size = self.scenario, len(self.problem.states)
+        self._keys[rows] += _NEXT_EPISODE
+        keys = self._keys[rows]
+        shapes = scenario.curves.draw(self._draw(keys, _CURVE_ENTRIES, scenario.curves.draws))
+        variables, curves, orders = scenario.places
+        values = np.zeros((len(rows), len(self.task.variables)))
+        values[:, self.points.shape[1] - 1] = scenario.start
+        jets = self._trace(shapes, np.full((len(rows), 1), scenario.start))
+        values[:, variables] = jets[:, 0, curves, orders]
+
+        goals = scenario.goal_places
+        failed = rows[:0]
+        if states is None or goals:
+            failed = self.starts.fill(
+                values, lambda some, at, count: self._draw(keys[some], _START_ENTRIES + at, count)
+            )
+        for variable, c in goals:
+            shapes[:, c, 0] = values[:, variable]
+        if states is not None:
+            values[:, :size] = states[rows]
+        self.points[rows] = values[:, : self.points.shape[1]]
+        self._shapes[rows], self._counts[rows] = shapes, 0
+        return rows[failed]
+
+    def observe(self, report: Report) -> None:
+        """Report on every episode as it stands."""
+        self.resting[:] = True
+        self._kernels.step(*self._arguments, *report)
+
+    def step(self, report: Report) -> int:
+        """Apply `actions`, and return how many episodes ended."""
+        if self._needs_python:
+            self._prepare()
+        moving = None if self.scenario.reward_function is None else np.flatnonzero(~self.resting)
+        ended: int = self._kernels.step(*self._arguments, *report)
+        if ended < 0:
+            raise self._failure(ended)
+        if moving is not None:
+            applied = np.clip(self.actions, *self.problem.input_limits.T)
+            for i in moving[~report.ends[0, moving]]:
+                report.figures[0, i] = self.scenario.call_reward(self.points[i], applied[i])
+        if ended and report.ends[0].any():
+            self._charge_for_leaving(report)
+        return ended
+
+    def _prepare(self) -> None:
+        if self.problem.input_constraints:
+            saturate(self.problem, self.actions)
+        if callable(self.scenario.disturbance):
+            self._hold_users_disturbance(np.flatnonzero(~self.resting))
+
+    def _hold_users_disturbance(self, rows: Any) -> None:
+        function: Any = self.scenario.disturbance
+        for i in rows:
+            state = self.points[i, : self._held.shape[1]]
+            self._held[i] = call_disturbance(function, float(self.points[i, -1]), state)
+
+    def _charge_for_leaving(self, report: Report) -> None:
+        """This step and all that would have followed earn the least that any step can."""
+        left = report.ends[0]
+        remaining = np.maximum(self.task.steps - self._counts[left], 0) + 1
+        report.figures[0, left] = min(self.scenario.reward_floor, 0.0) * remaining
+
+    def _failure(self, code: int) -> SafeCorridorError:
+        if code == TOO_STIFF:
+            return SafeCorridorError(
+                f"The plant is too stiff to integrate over dt = {self.problem.dt:g}. Shorten dt, "
+                "or leave its fastest dynamics out of the model."
+            )
+        row = -1 - code
+        which = f" of environment {row}" if len(self.points) > 1 else ""
+        return InputError(
+            f"The action{which} holds NaN: {self.actions[row].tolist()}. A bare environment "
+            "cannot apply it; a safety wrapper replaces such an action and flags it."
+        )
+
+    def forecast(self, times: ArrayLike) -> dict[str, np.ndarray]:
+        grid = finite_array(times, "times")
+        if grid.ndim > 2 or (grid.ndim == 2 and len(grid) != len(self.points)):
+            raise InputError(f"times must be a list, or one for each environment: {grid.shape}.")
+        grid = np.atleast_2d(grid)
+        jets = self._trace(self._shapes, np.broadcast_to(grid, (len(self.points), grid.shape[1])))
+        return {
+            self.task.variables[variable].name: jets[:, :, c, order].copy()
+            for variable, c, order in self.scenario.places.T
+        }
+
+    def disturbance_forecast(self) -> np.ndarray | None:
+        kind, steps, (count, size) = self.scenario.disturbance, self.task.steps, self._held.shape
+        if kind == "uniform":
+            shares = self._draw(self._keys, 0, steps * size).reshape(count, steps, size)
+        elif kind == "sine":
+            times = self.scenario.start + self.problem.dt * np.arange(steps)
+            shares = np.tile(mean_sine(times, self.problem.dt)[:, None], (count, 1, size))
+        elif kind == "none":
+            shares = np.zeros((count, steps, size))
+        else:
+            return None
+        return shares * self.problem.disturbance
+
+    def next_disturbance(self) -> np.ndarray:
+        kind = self.scenario.disturbance
+        if kind == "sine":
+            return mean_sine(self.points[:, -1:], self.problem.dt) * self.problem.disturbance
+        if callable(kind):
+            self._hold_users_disturbance(range(len(self.points)))
+        elif kind != "none":
+            arrays = (self.points, self._counts, self._keys, self._held)
+            self._kernels.hold_disturbance(self._kind, *arrays)
+        return self._held.copy()
+
+    def _draw(self, keys: np.ndarray, first: int, count: int) -> np.ndarray:
+        chance = np.empty((len(keys), count))
+        self._kernels.draw(keys, first, chance)
+        return chance
+
+    def _trace(self, shapes: np.ndarray, times: np.ndarray) -> np.ndarray:
+        jets = np.empty((*times.shape, *self.scenario.curves.limits.shape[:2]))
+        self._kernels.trace(shapes, *self._tables, np.array(times, order="C"), jets)
+        return jets

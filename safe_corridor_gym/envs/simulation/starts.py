@@ -1,0 +1,157 @@
+"""Draws starting states at which every level (a barrier, or a certificate's chain) is positive.
+
+Rejection sampling comes first. For a set too small to hit, the ellipsoid method finds a point of
+it, whatever its scale and slant, and a random walk spreads out from there. Each episode uses only
+its own random numbers, so its start does not depend on the rest of the batch.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from safe_corridor_gym.envs.task import Task
+from safe_corridor_gym.model.expressions import Expr, Symbol, symbol
+from safe_corridor_gym.model.program import Program
+
+# (rows, first, count) -> entries of those episodes' random streams, uniform in [-1, 1)
+Chance = Callable[[np.ndarray, int, int], np.ndarray]
+
+_ROUNDS = (3, 13, 112)
+_SEARCHES = 8
+_RUNGS = 0.25 ** np.arange(14)
+_STRIDE = 2**24  # between the parts of a random stream
+
+
+def dice(count: int) -> list[Symbol]:
+    """Symbols for a proposal's random numbers, each uniform in [-1, 1)."""
+    return [symbol(f"(chance {index})") for index in range(count)]
+
+
+class Starts:
+    """`proposal` gives states and constant targets in terms of the variables and `dice`.
+
+    Without one, states are uniform in the part of the domain that lies within `extent`.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        proposal: Mapping[Symbol, Expr],
+        levels: Sequence[Expr],
+        extent: np.ndarray,
+    ) -> None:
+        problem = task.problem
+        self._states, self._domain = len(problem.states), problem.domain
+        self._levels = Program(task.variables, [*problem.barriers, *levels])
+        self._dice = len(proposal) + 2 if proposal else self._states
+        self._proposal = Program([*task.variables, *dice(self._dice)], list(proposal.values()))
+        self._columns = [task.variables.index(name) for name in proposal]
+        lower = np.maximum(self._domain[:, 0], extent[:, 0])
+        upper = np.minimum(self._domain[:, 1], extent[:, 1])
+        self._open = ~(np.isfinite(lower) & np.isfinite(upper))
+        low = np.where(np.isfinite(lower), lower, np.minimum(upper - np.pi, 0) - np.pi)
+        high = np.where(np.isfinite(upper), upper, np.maximum(lower + np.pi, 0) + np.pi)
+        self._middle, self._half = low / 2 + high / 2, high / 2 - low / 2
+
+    def fill(self, values: np.ndarray, chance: Chance) -> np.ndarray:
+        """Write a start into each row of task variables. Returns the rows that got none."""
+        with np.errstate(all="ignore"):
+            rows = np.arange(len(values))
+            for index, count in enumerate(_ROUNDS):
+                rolls = chance(rows, index * _STRIDE, count * self._dice)
+                candidates = self._propose(values[rows], rolls.reshape(len(rows), count, -1))
+                rows = rows[~self._take_first(values, rows, candidates)]
+                if not rows.size:
+                    return rows
+            for attempt in range(_SEARCHES):
+                rows = self._search_and_walk(values, rows, chance, attempt)
+                if not rows.size:
+                    break
+            return rows
+
+    def _propose(self, values: np.ndarray, rolls: np.ndarray) -> np.ndarray:
+        candidates = np.repeat(values[:, None], rolls.shape[1], axis=1)
+        if not self._columns:
+            candidates[..., : self._states] = self._middle + self._half * rolls
+            return candidates
+        results = self._proposal.evaluate([*candidates.T, *rolls.T])
+        for column, result in zip(self._columns, results, strict=True):
+            candidates.T[column] = result
+        return candidates
+
+    def _evaluate(self, candidates: np.ndarray) -> np.ndarray:
+        """The levels, then the distance to each side of the domain, along a new last axis."""
+        results = self._levels.evaluate(list(candidates.T))
+        levels = np.empty((*candidates.shape[:-1], len(results)))
+        for index, result in enumerate(results):
+            levels.T[index] = result
+        states = candidates[..., : self._states]
+        sides = [states - self._domain[:, 0], self._domain[:, 1] - states]
+        return np.concatenate([levels, *sides], axis=-1)
+
+    def _take_first(self, values: np.ndarray, rows: np.ndarray, tried: np.ndarray) -> np.ndarray:
+        inside = (self._evaluate(tried) > 0).all(axis=-1)
+        found = inside.any(axis=1)
+        values[rows[found]] = tried[found, inside[found].argmax(axis=1)]
+        return found
+
+    def _search_and_walk(
+        self, values: np.ndarray, rows: np.ndarray, chance: Chance, attempt: int
+    ) -> np.ndarray:
+        n, first = self._states, (len(_ROUNDS) + attempt) * _STRIDE
+        rolls = chance(rows, first, n + self._dice)
+        centres = self._propose(values[rows], rolls[:, None, n:])[:, 0]
+        centres[:, :n] = self._middle + self._half * rolls[:, :n]
+        radii = 2 * np.sqrt(n) * self._half * np.where(self._open, 30.0**attempt, 1.0)
+        axes = np.tile(np.diag(radii), (len(rows), 1, 1))
+        found = self._search(centres, axes)
+        values[rows[found]] = centres[found]
+        if found.any():
+            self._walk(values, rows[found], axes[found], chance, first + n + self._dice)
+        return rows[~found]
+
+    def _search(self, centres: np.ndarray, axes: np.ndarray) -> np.ndarray:
+        """Cut each ellipsoid (a centre, and one axis a row) until its centre is in the set."""
+        n = self._states
+        found, live = np.zeros(len(centres), dtype=bool), np.arange(len(centres))
+        for _ in range(40 * n * (n + 1)):
+            probes = np.repeat(centres[live, None], n + 1, axis=1)
+            probes[:, 1:, :n] += 1e-6 * axes[live]
+            levels = self._evaluate(probes)
+            here = levels[:, 0]
+            found[live] = (here > 0).all(axis=1)
+            slopes = (levels[:, 1:] - here[:, None]) * 1e6
+            sizes = np.sqrt((slopes * slopes).sum(axis=1))
+            depths = np.where(here > 0, -1.0, -here / sizes)
+            each, worst = np.arange(len(live)), depths.argmax(axis=1)
+            normal = slopes[each, :, worst] / sizes[each, worst, None]
+            going = ~found[live] & np.isfinite(normal).all(axis=1)
+            live, normal = live[going], normal[going]
+            if not live.size:
+                break
+            # A full deep cut trusts the level to be concave, so take half of it.
+            depth = np.minimum(depths[each, worst][going, None], 1.0) / 2
+            toward = (axes[live] * normal[:, :, None]).sum(axis=1)
+            centres[live, :n] += (1 + n * depth) / (n + 1) * toward
+            along = n * (1 - depth) / (n + 1)
+            across = n * np.sqrt((1 - depth * depth) / (n * n - 1)) if n > 1 else along
+            squeeze = ((along - across) * normal)[:, :, None] * toward[:, None]
+            axes[live] = across[:, :, None] * axes[live] + squeeze
+        return found
+
+    def _walk(
+        self, values: np.ndarray, rows: np.ndarray, axes: np.ndarray, chance: Chance, first: int
+    ) -> None:
+        """Move along each state, then within the ellipsoid, by the longest trial that stays in."""
+        n, width = self._states, self._states + len(_RUNGS)
+        for move in range(4 * n + 4):
+            rolls = chance(rows, first + move * width, width)
+            reach = np.maximum(self._half, self._open * np.abs(values[rows, :n]))
+            if move % 2:
+                way = (axes * rolls[:, :n, None]).sum(axis=1)
+                way /= np.maximum(np.abs(way / reach).max(axis=1, keepdims=True), 1.0)
+            else:
+                way = reach * (np.arange(n) == move // 2 % n)
+            trials = np.repeat(values[rows, None], len(_RUNGS), axis=1)
+            trials[..., :n] += (2 * _RUNGS * rolls[:, n:])[:, :, None] * way[:, None]
+            self._take_first(values, rows, trials)
