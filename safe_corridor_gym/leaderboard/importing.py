@@ -36,7 +36,9 @@ def import_object(reference: str) -> Any:
 def reference_to(target: Any) -> str | None:
     """Return the `module:name` by which another process finds a function or class, if any."""
     module, name = getattr(target, "__module__", None), getattr(target, "__qualname__", "")
-    if module in (None, "__main__") or getattr(sys.modules.get(module), name, None) is not target:
+    if not isinstance(module, str) or module == "__main__":
+        return None
+    if getattr(sys.modules.get(module), name, None) is not target:
         return None
     return f"{module}:{name}"
 

@@ -45,7 +45,7 @@ PROTOCOL = Protocol(
     ),
     episodes=tuple(enumerate(["sine"] * 4 + ["uniform"] * 4 + ["worst"] * 4, start=1_000_000_000)),
     training_seeds=range(1_000_000),
-    training_steps=1_000_000,
+    training_steps=5_000_000,
 )
 
 

@@ -1,0 +1,164 @@
+"""The entry file: one policy's results on one task, track and seed.
+
+Weights, if there are any, lie beside it under the same name.
+"""
+
+import hashlib
+import json
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from safe_corridor_gym.leaderboard.meter import Curve
+from safe_corridor_gym.leaderboard.protocol import PROTOCOL, TRACKS
+from safe_corridor_gym.leaderboard.records import from_data, to_data, to_json
+from safe_corridor_gym.leaderboard.results import Evaluation
+from safe_corridor_gym.leaderboard.training import Training
+from safe_corridor_gym.leaderboard.yardsticks import yardsticks
+from safe_corridor_gym.support.errors import InputError, shorten
+from safe_corridor_gym.support.files import check_format, read_json, write_atomic
+
+FORMAT, FORMAT_VERSION = "safe-corridor-entry", 1
+LONGEST_NAME = 100
+_SUFFIXES = {"agent": ".npz", "sb3": ".zip"}
+
+
+@dataclass(frozen=True)
+class Source:
+    """How to get the policy again.
+
+    Attributes:
+        kind: An Agent, something importable, a Stable-Baselines3 zip, or a live Python object.
+        reference: The agent's name, or `module:name`, or else a description.
+        settings: The agent's.
+        file: The name of the weights' file, in the entry's folder.
+    """
+
+    kind: Literal["agent", "import", "sb3", "object"]
+    reference: str
+    settings: dict[str, Any]
+    file: str | None = None
+    sha256: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.file is not None and not re.fullmatch(r"\w[\w.-]*", self.file):
+            raise ValueError(f"{shorten(self.file)} is not the plain name of a file.")
+        if (self.file is None) != (self.sha256 is None):
+            raise ValueError("it needs both a file and its sha256.")
+
+    def filed_beside(self, entry: Path, sha256: str) -> "Source":
+        file = entry.with_suffix(_SUFFIXES[self.kind]).name
+        return Source(self.kind, self.reference, self.settings, file, sha256)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`training` and `curve` are None for a policy that `train` did not make."""
+
+    name: str
+    seed: int
+    protocol: int
+    policy: Source
+    training: Training | None
+    versions: dict[str, str]
+    hardware: str
+    evaluation: Evaluation
+    curve: Curve | None
+
+    def __post_init__(self) -> None:
+        checked_name(self.name)
+
+    @property
+    def key(self) -> tuple[str, str, bool, int]:
+        return self.name, self.evaluation.task, self.evaluation.filtered, self.seed
+
+
+def checked_name(name: object) -> str:
+    """Any text on one line will do. The outputs escape it."""
+    if not isinstance(name, str) or not name.strip() or len(name) > LONGEST_NAME:
+        raise InputError(f"A name is 1 to {LONGEST_NAME} characters, not {shorten(name)}.")
+    overrides = ("LRE", "RLE", "LRO", "RLO", "LRI", "RLI", "FSI")  # these reorder the next cell
+    for character in name:
+        control = unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")
+        if control or unicodedata.bidirectional(character) in overrides:
+            raise InputError(f"The name {shorten(name)} holds the control character {character!r}.")
+    return name
+
+
+def entry_path(folder: Path, name: str, task: str, filtered: bool, seed: int) -> Path:
+    """Different names get different files, also where the file system ignores case."""
+    slug = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40]
+    if slug != name:
+        slug = f"{slug or 'entry'}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+    return folder / f"{slug}_{task}_{TRACKS[filtered]}_seed{seed}.json"
+
+
+def write_entry(path: Path, entry: Entry, weights: bytes | None) -> None:
+    data = to_data(entry)
+    identity = {key: data.pop(key) for key in ("name", "seed", "protocol")}
+    header = {"format": FORMAT, "format_version": FORMAT_VERSION, **identity}
+    text = to_json(
+        header | {"summary": entry.evaluation.summary(), **data, "checksum": checksum(entry)}
+    )
+    if weights is not None and entry.policy.file is not None:
+        write_atomic(path.with_name(entry.policy.file), weights)
+    write_atomic(path, text)  # last: an entry that exists is whole
+
+
+def read_entry(path: Path) -> tuple[Entry, list[str]]:
+    """Return an entry, and every way in which its figures disagree with each other.
+
+    Raises:
+        InputError: It is not an entry that this release can read.
+    """
+    return parse_entry(read_json(path), path)
+
+
+def parse_entry(data: Any, path: Path) -> tuple[Entry, list[str]]:
+    check_format(data, FORMAT, FORMAT_VERSION, path)
+    if data.get("protocol") != PROTOCOL.version:
+        raise InputError(
+            f"{path}: made under protocol {shorten(data.get('protocol'))}, and this release "
+            f"uses protocol {PROTOCOL.version}. Their results cannot be compared."
+        )
+    derived = ("format", "format_version", "summary", "checksum")
+    entry = from_data(Entry, {k: v for k, v in data.items() if k not in derived}, f"{path}: entry")
+    if entry.evaluation.task not in PROTOCOL.tasks:
+        raise InputError(f"{path}: {shorten(entry.evaluation.task)} is not a task of the protocol.")
+    faults = _protocol_faults(entry.evaluation) + _summary_faults(entry, data.get("summary"))
+    if data.get("checksum") != checksum(entry):
+        faults.append("its checksum does not match, so a figure was changed after it was written")
+    return entry, faults
+
+
+def checksum(entry: Entry) -> str:
+    """A digest of every figure, timings included. It shows an edit; it is not a signature."""
+    figures = [entry.training, entry.evaluation, entry.curve]
+    text = json.dumps(figures, default=vars, sort_keys=True)
+    # Some tools write -0.0 as 0 when they save JSON again.
+    return hashlib.sha256(re.sub(r"-0\.0(?!\d)", "0.0", text).encode()).hexdigest()
+
+
+def _protocol_faults(evaluation: Evaluation) -> list[str]:
+    episodes = evaluation.episodes
+    if tuple((e.seed, e.disturbance) for e in episodes) != PROTOCOL.episodes:
+        return ["its episodes are not the protocol's"]
+    if tuple((e.zero_return, e.optimal_return) for e in episodes) != yardsticks(evaluation.task):
+        return ["its zero and optimal returns are not the protocol's"]
+    return []
+
+
+def _summary_faults(entry: Entry, stored: Any) -> list[str]:
+    stored = stored if isinstance(stored, dict) else {}
+    return [
+        f"summary.{name} is {shorten(stored.get(name))}, but its episodes give {value!r}"
+        for name, value in entry.evaluation.summary().items()
+        if not _agrees(stored.get(name), value)
+    ]
+
+
+def _agrees(stored: Any, value: float) -> bool:
+    slack = 1e-12 * abs(value)  # Python versions round a weighted mean differently
+    return type(stored) in (int, float) and value - slack <= stored <= value + slack

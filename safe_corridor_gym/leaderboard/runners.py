@@ -1,0 +1,119 @@
+"""Two ways to run jobs. Each yields a job's outcome as soon as there is one."""
+
+import contextlib
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections import deque
+from collections.abc import Generator, Iterator, Sequence
+from multiprocessing.connection import Connection, wait
+from typing import Any
+
+from safe_corridor_gym.leaderboard.importing import describe
+from safe_corridor_gym.leaderboard.jobs import Failed, Finished, run_job
+from safe_corridor_gym.leaderboard.plan import Job
+from safe_corridor_gym.support.errors import InputError
+from safe_corridor_gym.support.extras import require
+
+Outcomes = Generator[tuple[Job, Finished | Failed], None, None]
+CONNECT_SECONDS = 10
+_THREAD_COUNTS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+
+
+def run_locally(jobs: Sequence[Job], workers: int) -> Outcomes:
+    """Keep `workers` processes busy. One that dies fails its own job only, and is replaced.
+
+    The standard pools do not serve: a dead worker hangs one, and breaks the other for all jobs.
+    """
+    waiting = deque(jobs)
+    idle: list[_Worker] = []
+    busy: dict[Any, tuple[_Worker, Job]] = {}
+    try:
+        while waiting or busy:
+            while waiting and len(busy) < workers:
+                worker, job = idle.pop() if idle else _Worker(), waiting.popleft()
+                busy[worker.pipe] = worker, job
+                with contextlib.suppress(OSError):  # a dead worker shows when its pipe is read
+                    worker.pipe.send(job)
+            for pipe in wait(list(busy)):
+                worker, job = busy.pop(pipe)
+                try:
+                    outcome = worker.pipe.recv()
+                    idle.append(worker)
+                except (EOFError, OSError):
+                    outcome = Failed(f"The worker process died with exit code {worker.stop(5)}.")
+                yield job, outcome
+    finally:
+        for worker in [*idle, *(worker for worker, _ in busy.values())]:
+            worker.stop(0)
+
+
+def run_on_dask(jobs: Sequence[Job], address: str) -> Outcomes:
+    """The scheduler gives the job of a worker that dies to another."""
+    distributed = require("distributed", "dask")
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
+    with client:
+        if not client.nthreads():
+            print(f"The scheduler at {address} has no workers yet. Waiting.", file=sys.stderr)
+        pending = {
+            client.submit(run_job, job, pure=False, priority=-index): job
+            for index, job in enumerate(jobs)
+        }
+        for future in distributed.as_completed(list(pending), loop=client.loop):
+            try:
+                outcome = future.result()
+            except Exception as error:  # it killed worker after worker, or they lack this package
+                outcome = Failed(describe(error))
+            yield pending.pop(future), outcome
+            future.release()
+
+
+class _Worker:
+    def __init__(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        self.pipe, far_end = context.Pipe()
+        self._process = context.Process(target=_serve, args=(far_end,))
+        with _one_thread_each():
+            self._process.start()
+        far_end.close()
+
+    def stop(self, patience: float) -> int | None:
+        self._process.join(patience)
+        self._process.kill()
+        self._process.join()
+        self.pipe.close()
+        return self._process.exitcode
+
+
+def _serve(pipe: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    with contextlib.suppress(EOFError, BrokenPipeError):
+        while True:
+            outcome = run_job(pipe.recv())
+            sys.stdout.flush()
+            pipe.send(outcome)
+
+
+def _end_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    if parent is not None:
+        parent.join()
+        os._exit(1)
+
+
+@contextlib.contextmanager
+def _one_thread_each() -> Iterator[None]:
+    """Numerical libraries read these as they load, which is before a worker's own code runs."""
+    added = [name for name in _THREAD_COUNTS if name not in os.environ]
+    os.environ.update(dict.fromkeys(added, "1"))
+    try:
+        yield
+    finally:
+        for name in added:
+            del os.environ[name]

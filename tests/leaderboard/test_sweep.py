@@ -1,0 +1,171 @@
+"""Real processes, and a real Dask scheduler on loopback."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import psutil
+import pytest
+from toy_agents import TASK
+
+from safe_corridor_gym.cli.main import main
+from safe_corridor_gym.leaderboard.plan import read_jobs
+from safe_corridor_gym.support.errors import InputError
+
+AGENT = f"{Path(__file__).with_name('toy_agents.py').as_posix()}:Push"
+PLAN = f"""
+tasks = ["{TASK}"]
+tracks = ["no-filter"]
+seeds = [0, 1, 2, 3]
+[variants]
+push = "{AGENT}"
+"""
+RUN_MAIN = "import sys; from safe_corridor_gym.cli.main import main; sys.exit(main())"
+
+
+def wait_for(find):
+    deadline = time.monotonic() + 120
+    while not (found := find()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return found
+
+
+def starts(diary, seed):
+    """The processes that began a seed's job."""
+    return [int(path.name.split("_")[2]) for path in diary.glob(f"started_{seed}_*")]
+
+
+def has_ended(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def write_plan(folder):
+    """The job of seed 2 waits until its hold is removed."""
+    (folder / "hold2").touch()
+    (folder / "plan.toml").write_text(f'{PLAN}[settings.push]\ndiary = "{folder.as_posix()}"\n')
+    return ["sweep", str(folder / "plan.toml"), "--trust", "--out", str(folder / "out")]
+
+
+def without_timings(folder):
+    results = {path.name: path.read_bytes() for path in folder.glob("*.npz")}
+    for path in folder.glob("*.json"):
+        data = results[path.name] = json.loads(path.read_text())
+        del data["training"]["seconds"], data["evaluation"]["action_seconds"], data["checksum"]
+        del data["policy"]["settings"]["diary"]
+    return results
+
+
+@pytest.fixture(scope="module")
+def resumed(tmp_path_factory):
+    """A local sweep, killed in its third job and then run again."""
+    folder = tmp_path_factory.mktemp("local")
+    command = write_plan(folder)
+    process = subprocess.Popen([sys.executable, "-c", RUN_MAIN, *command, "--workers", "1"])
+    try:
+        (worker,) = wait_for(lambda: starts(folder, 2))
+    finally:
+        process.kill()
+        process.wait()
+    wait_for(lambda: has_ended(worker))
+    before = {path: path.read_bytes() for path in (folder / "out").iterdir()}
+    (folder / "hold2").unlink()
+    assert main([*command, "--workers", "2"]) == 0
+    return folder, command, before
+
+
+def test_a_killed_sweep_loses_and_repeats_no_finished_job(resumed, capsys):
+    folder, command, before = resumed
+    assert len(before) == 4 and all(path.read_bytes() == old for path, old in before.items())
+    assert [len(starts(folder, seed)) for seed in range(4)] == [1, 1, 2, 1]
+    assert main(command) == 0
+    assert "0 finished, 4 already done, 0 failed" in capsys.readouterr().out
+    assert main(["verify", str(folder / "out"), "--trust"]) == 0
+
+
+def test_results_made_with_other_settings_are_neither_reused_nor_replaced(resumed, capsys):
+    folder, command, _ = resumed
+    changed = folder / "changed.toml"
+    changed.write_text((folder / "plan.toml").read_text() + "steps = 41\n")
+    assert main(["sweep", str(changed), *command[2:]]) == 2
+    assert "made with other settings (steps)" in capsys.readouterr().err
+
+
+def test_dask_gives_the_same_results_when_a_worker_is_killed(resumed, tmp_path):
+    from distributed import LocalCluster
+
+    command = write_plan(tmp_path)
+    loopback = {"host": "127.0.0.1", "dashboard_address": None}
+    cluster = LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        local_directory=str(tmp_path / "dask"),
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        **loopback,
+    )
+    with ThreadPoolExecutor(1) as thread, cluster:
+        sweep = thread.submit(main, [*command, "--scheduler", cluster.scheduler_address])
+        (worker,) = wait_for(lambda: starts(tmp_path, 2))
+        assert worker in [nanny.pid for nanny in cluster.workers.values()]
+        os.kill(worker, signal.SIGKILL)
+        (tmp_path / "hold2").unlink()
+        assert sweep.result(120) == 0
+    assert len(starts(tmp_path, 2)) == 2
+    results = without_timings(tmp_path / "out")
+    assert len(results) == 8 and results == without_timings(resumed[0] / "out")
+
+
+def test_a_job_that_raises_or_dies_is_recorded_and_the_rest_go_on(tmp_path, capsys):
+    plan = tmp_path / "plan.toml"
+    variants = "".join(f'{name} = "{AGENT}"\n' for name in ("raises", "dies", "works"))
+    head = f'tasks = ["{TASK}"]\ntracks = ["no-filter"]\n[variants]\n{variants}'
+    plan.write_text(f'{head}[settings]\nraises.fault = "raise"\ndies.fault = "die"\n')
+    out = tmp_path / "out"
+    assert main(["sweep", str(plan), "--trust", "--out", str(out), "--workers", "1"]) == 1
+    assert "1 finished, 0 already done, 2 failed" in capsys.readouterr().out
+    assert "the loss went to NaN" in next(out.glob("raises*.failed.txt")).read_text()
+    assert "exit code 7" in next(out.glob("dies*.failed.txt")).read_text()
+    assert main(["sweep", str(plan), "--trust", "--out", str(out), "--dry-run"]) == 0
+    assert "2 of 3 jobs to run" in capsys.readouterr().out
+
+
+def test_jobs_go_seed_by_seed_with_settings_per_task(tmp_path):
+    (tmp_path / "plan.toml").write_text(
+        f'agents = ["zero"]\nseeds = [5, 1]\n[variants]\npush = "{AGENT}"\n'
+        "[settings.push]\nsteps = 7\n[settings.push.SafeUnicycle-v0]\nsteps = 9\n",
+        "utf-16",
+    )
+    jobs = read_jobs(tmp_path / "plan.toml", trust=True)
+    assert [job.seed for job in jobs] == [5] * 24 + [1] * 12, "zero does not learn, so runs once"
+    steps = {job.task: job.settings["steps"] for job in jobs if job.name == "push"}
+    assert (steps["SafeUnicycle-v0"], steps[TASK]) == (9, 7)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('agent = ["zero"]', "Did you mean 'agents'"),
+        ('agents = "zero"', "agents must be a list"),
+        ("", "agents must list at least one"),
+        ('agents = ["zeor"]', "Did you mean 'zero'"),
+        ('agents = ["zero"]\nseeds = [1, 1]', "none twice"),
+        ('agents = ["zero"]\nseeds = [1000000000]', "kept for evaluation"),
+        ('agents = ["zero"]\ntasks = ["Unicycle"]', "Did you mean 'SafeUnicycle-v0'"),
+        ('agents = ["zero"]\ntracks = ["nofilter"]', "Did you mean 'no-filter'"),
+        ('agents = ["zero"]\n[settings.ppo]', "for no agent of this sweep"),
+        ('agents = ["zero"]\n[settings.zero]\nsteps = 1', "has no key 'steps'"),
+        ('agents = ["this:Agent"]', "--trust"),
+    ],
+)
+def test_a_bad_sweep_file_names_the_cause(tmp_path, text, message):
+    (tmp_path / "plan.toml").write_text(text)
+    with pytest.raises(InputError, match=f"plan.toml: .*{message}"):
+        read_jobs(tmp_path / "plan.toml")
