@@ -1,0 +1,157 @@
+"""The DPC agent and its training loop."""
+
+import copy
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import torch
+
+import safe_corridor_gym as scg
+from safe_corridor_baselines.dpc.loss import Loss
+from safe_corridor_baselines.dpc.policy import Network, Policy
+from safe_corridor_baselines.dpc.scenarios import Scenarios
+from safe_corridor_baselines.dpc.settings import TUNED, DPCSettings
+from safe_corridor_baselines.local_model import ArrayFunction
+from safe_corridor_baselines.model_based import ModelBasedAgent
+from safe_corridor_gym.leaderboard import TrainingRun
+
+CURVE_POINTS = 50
+
+
+class DPC(ModelBasedAgent):
+    """Differentiable predictive control (Drgona, Tuor and Vrabie), for any ProblemEnv.
+
+    It trains offline, on a model generated from the task's expressions, and takes no step of the
+    plant. Use `leaderboard.train("dpc", task)` for a registered task, or `DPC(env).fit()`.
+    """
+
+    Settings = DPCSettings
+    learns = True
+    tuned = TUNED
+
+    def __init__(
+        self, task: str | gym.Env, settings: DPCSettings | None = None, seed: int = 0
+    ) -> None:
+        super().__init__(task, settings, seed)
+        expressions = self._env.task
+        self._decodes = self.settings.features == "variables"
+        self._features = expressions.variables if self._decodes else expressions.observation
+        inputs = len(expressions.problem.inputs)
+        self._sizes = [len(self._features), *self.settings.hidden, inputs]
+        self._policy: Policy | None = None
+
+    def train(self, run: TrainingRun) -> None:
+        every = max(self.settings.updates // CURVE_POINTS, 1)
+
+        def report(update: int, loss: float) -> None:
+            run.progress(update, self.settings.updates)
+            if update % every == 0:
+                run.log(update, loss=loss)
+
+        self.fit(filtered=run.filtered, report=report)
+
+    def fit(
+        self, *, filtered: bool = True, report: Callable[[int, float], None] | None = None
+    ) -> "DPC":
+        """Train from scratch, and return the agent.
+
+        Args:
+            filtered: Whether the policy will run under the filter. It matters only with the
+                setting `through_filter`.
+            report: Called after each update with its number and its loss.
+        """
+        settings, task = self.settings, self._env.task
+        problem, rng = task.problem, np.random.default_rng(self.seed)
+        certificate = self._certified() if filtered and settings.through_filter else None
+        levels = problem.barriers
+        if certificate is not None:
+            levels = [level for each in certificate.conditions for level in each.levels]
+        scenarios = Scenarios(copy.deepcopy(self._env), levels, settings, rng)
+
+        mean, gain = self._standardisation(scenarios.points)
+        features = [g * (f - m) for f, m, g in zip(self._features, mean, gain, strict=True)]
+        middle = (*scenarios.points.mean(axis=0), *problem.input_limits.mean(axis=1))
+        centre = dict(zip((*task.variables, *problem.inputs), middle, strict=True))
+        objective = Loss(task, settings, features, centre, certificate)
+        network = Network(self._sizes, problem.input_limits, rng)
+
+        with _one_thread(), torch.enable_grad():
+            for update, loss in enumerate(descend(network, objective, scenarios, settings), 1):
+                if report is not None:
+                    report(update, loss)
+        self.load_weights(network.export(mean, gain))
+        return self
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        observations = self._checked(observations)
+        if self._decodes:
+            return self._trained()(self._decode(observations))
+        return self._trained()(observations[:, : self._sizes[0]])
+
+    def weights(self) -> dict[str, np.ndarray]:
+        return copy.deepcopy(self._trained().weights)
+
+    def load_weights(self, weights: dict[str, np.ndarray]) -> None:
+        self._policy = Policy(weights, self._sizes, self._env.action_space)
+
+    def _trained(self) -> Policy:
+        if self._policy is None:
+            raise scg.InputError("This DPC has no weights yet. Call fit, train or load_weights.")
+        return self._policy
+
+    def _standardisation(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean of each feature, and the gain that gives it unit spread.
+
+        A feature that never varies in training, or that the observation does not tell, gets no
+        gain: nothing could be learnt about it, and its weights would stay random.
+        """
+        values = ArrayFunction(self._env.task.variables, self._features)(points)
+        mean, spread = values.mean(axis=0), values.std(axis=0)
+        useful = spread > 1e-6 * np.abs(mean) + 1e-12
+        if self._decodes:
+            useful &= self._told
+        return mean, np.divide(1, spread, out=np.zeros_like(spread), where=useful)
+
+
+def descend(
+    network: Network, objective: Loss, scenarios: Any, settings: DPCSettings
+) -> Iterator[float]:
+    """Run Adam on the objective, yielding the loss of each update."""
+    parameters = list(network.parameters())
+    optimiser = torch.optim.Adam(parameters, betas=(0.9, 0.99), fused=True)
+    skipped = 0
+    for update in range(settings.updates):
+        loss, ends = objective(network.forward, *scenarios.draw())
+        scenarios.advance(ends)
+        if not loss.requires_grad:
+            raise scg.InputError("DPC has nothing to learn: no input changes its loss.")
+        gradients = torch.autograd.grad(loss, parameters)
+        # Steps of equal length keep a rare rollout that diverges from swamping Adam's averages.
+        length = float(torch.nn.utils.get_total_norm(gradients))
+        if math.isfinite(length):
+            for parameter, gradient in zip(parameters, gradients, strict=True):
+                parameter.grad = gradient / (length + 1e-20)
+            fall = (1 + math.cos(math.pi * update / settings.updates)) / 2
+            optimiser.param_groups[0]["lr"] = settings.learning_rate * fall
+            optimiser.step()
+        elif (skipped := skipped + 1) > settings.updates // 2:
+            raise scg.InputError(
+                "DPC's gradient was not finite in most updates. The rollouts may diverge, or leave "
+                "the region where the expressions are defined: lower `horizon` or `stride`."
+            )
+        yield loss.item()
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Tensors this small are faster on one thread, and their sums then have a fixed order."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)

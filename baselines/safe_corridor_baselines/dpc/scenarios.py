@@ -1,0 +1,100 @@
+"""DPC's training data: the signals of some episodes, and states from which to roll out."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+from safe_corridor_baselines.dpc.settings import DPCSettings
+from safe_corridor_baselines.local_model import ArrayFunction, known_values
+from safe_corridor_gym import InputError
+
+EPISODES = 128
+START_TIMES = 100
+PROPOSALS = 8
+LAST_SEED = 2**29  # well below the evaluation seeds
+
+
+class Scenarios:
+    """Draws batches of rollouts. It resets `env`, and never steps it.
+
+    Starts are spread over the episode and over the set where all `levels` are at least zero.
+    """
+
+    def __init__(
+        self,
+        env: Any,
+        levels: Sequence[sympy.Expr],
+        settings: DPCSettings,
+        rng: np.random.Generator,
+    ) -> None:
+        task, self._settings, self._rng = env.task, settings, rng
+        self._problem = task.problem
+        times = np.arange(0, task.steps + 1, settings.stride) * env.dt
+        self._last_start = len(times) - 1 - settings.horizon
+        if self._last_start < 0:
+            raise InputError(
+                f"horizon x stride is {settings.horizon * settings.stride} steps, which is more "
+                f"than the {task.steps} of an episode. Lower one of them."
+            )
+        first_states, forecasts = [], []
+        for seed in rng.integers(LAST_SEED, size=EPISODES):
+            env.reset(seed=int(seed))
+            first_states.append(np.array(env.state))
+            forecasts.append(known_values(env, env.time + times).astype(np.float32))
+        self._known = np.array(forecasts)
+        self._episodes, self._times, self._states = self._spread(
+            np.array(first_states), ArrayFunction(task.variables, levels)
+        )
+        self.points = np.hstack([self._states, self._known[self._episodes, self._times]])
+        self._batch = self._fresh(settings.batch)
+
+    def draw(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the starts and the known values of the next batch, as `Loss` takes them."""
+        episodes, times, states = self._batch
+        steps = np.arange(self._settings.horizon + 1)[:, None]
+        signals = self._known[episodes, times + steps].transpose(2, 0, 1)
+        bound = self._settings.disturbance * self._problem.disturbance
+        known = np.empty((len(signals) + len(bound), *signals.shape[1:]), dtype=np.float32)
+        known[: len(signals)] = signals
+        known[len(signals) :] = (bound * self._rng.uniform(-1, 1, states.shape)).T[:, None]
+        return states.T.astype(np.float32, order="C"), known
+
+    def advance(self, ends: np.ndarray) -> None:
+        """Go on from the states where the last batch ended, except in the rows that restart."""
+        episodes, times, states = self._batch
+        times += self._settings.horizon
+        states[:] = ends.T
+        low, high = self._problem.domain.T
+        restart = self._rng.random(len(times)) < self._settings.restart
+        restart |= (times > self._last_start) | ~((states > low) & (states < high)).all(axis=1)
+        episodes[restart], times[restart], states[restart] = self._fresh(int(restart.sum()))
+
+    def _fresh(self, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        chosen = self._rng.integers(len(self._states), size=count)
+        return self._episodes[chosen], self._times[chosen], self._states[chosen]
+
+    def _spread(
+        self, states: np.ndarray, levels: ArrayFunction
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Walk each episode's start at random through the moving set.
+
+        Drawing from the whole domain would not do: in six dimensions it seldom hits the set.
+        """
+        low, high = self._problem.domain.T
+        width = np.where(np.isfinite(high - low), high - low, 10.0)
+        stride = np.where(np.ptp(states, axis=0) > 0, states.std(axis=0), width / 20)
+        episodes = np.arange(EPISODES)
+        found = [(episodes, np.zeros(EPISODES, dtype=int), states.copy())]
+        for time in np.linspace(0, self._last_start, START_TIMES).round().astype(int):
+            tried = states + stride * self._rng.normal(size=(PROPOSALS, *states.shape))
+            known = np.repeat(self._known[None, :, time], PROPOSALS, axis=0)
+            with np.errstate(all="ignore"):
+                inside = (levels(np.concatenate([tried, known], axis=2)) >= 0).all(axis=2)
+            inside &= ((tried > low) & (tried < high)).all(axis=2)
+            moved = episodes[inside.any(axis=0)]
+            states[moved] = tried[inside.argmax(axis=0)[moved], moved]
+            found.append((moved, np.full(len(moved), time), states[moved]))
+        which, when, where = map(np.concatenate, zip(*found, strict=True))
+        return which, when, where

@@ -1,0 +1,110 @@
+"""The MPC and Corridor MPC agents."""
+
+import gymnasium as gym
+import numpy as np
+import sympy
+
+import safe_corridor_gym as scg
+from safe_corridor_baselines.local_model import ArrayFunction
+from safe_corridor_baselines.model_based import ModelBasedAgent
+from safe_corridor_baselines.mpc.planner import Planner
+from safe_corridor_baselines.mpc.settings import TUNED, MPCSettings
+
+
+class MPC(ModelBasedAgent):
+    """Linear MPC on a prepared OSQP, relinearised about its last plan at every step.
+
+    It knows only the observation: it extrapolates signals and targets from their observed
+    derivatives, and assumes no disturbance. When a solve fails, it applies the second input of its
+    last plan (at first, the input nearest zero) and adds one to the counter `fallbacks`.
+    """
+
+    Settings = MPCSettings
+    tuned = TUNED
+
+    def __init__(
+        self, task: str | gym.Env, settings: MPCSettings | None = None, seed: int = 0
+    ) -> None:
+        super().__init__(task, settings, seed)
+        self._planner = Planner(self._env.task, self.settings, self._prepare_rows())
+        self._counts = {"solves": 0, "fallbacks": 0}
+
+    def reset(self) -> None:
+        self._planner.reset()
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        variables = self._decode(self._checked(observations))
+        actions, failed = self._planner.plan(variables, *self._first_rows(variables))
+        self._counts["solves"] += len(failed)
+        self._counts["fallbacks"] += int(failed.sum())
+        space = self._env.action_space
+        return self._finish(variables, np.clip(actions, space.low, space.high))
+
+    def counters(self) -> dict[str, int]:
+        return dict(self._counts)
+
+    def _prepare_rows(self) -> int:
+        """Get ready to give rows on the first input, and return how many."""
+        self._require([*self._env.problem.states], "the state")
+        return 0
+
+    def _first_rows(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rows `gains @ u >= least`."""
+        gains = np.empty((len(variables), 0, len(self._env.problem.inputs)))
+        return gains, np.empty(gains.shape[:2])
+
+    def _finish(self, variables: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        return actions
+
+    def _require(self, expressions: list[sympy.Expr], purpose: str) -> None:
+        untold = [
+            z for z, told in zip(self._env.task.variables, self._told, strict=True) if not told
+        ]
+        if missing := [z.name for z in untold if any(each.has(z) for each in expressions)]:
+            raise scg.InputError(
+                f"{type(self).__name__} needs {purpose}, but the observation of {self.task} does "
+                f"not tell {', '.join(missing)}."
+            )
+
+
+class CorridorMPC(MPC):
+    """MPC whose first input meets the sampled-data barrier condition (Roque et al., 2022).
+
+    The condition is the filter's: one hard row for each triggered barrier. OSQP meets rows only to
+    its tolerance, so each input, a fallback too, is last projected on them by a SafetyFilter.
+    """
+
+    def _prepare_rows(self) -> int:
+        super()._prepare_rows()
+        certificate, problem = self._certified(), self._env.problem
+        no_input = dict.fromkeys(problem.inputs, sympy.S.Zero)
+        table = [
+            [each.levels[-1] - each.a, each.row, *(each.row.diff(u) for u in problem.inputs)]
+            for each in certificate.conditions
+        ]
+        table = [[entry.xreplace(no_input) for entry in row] for row in table]
+        self._require([entry for row in table for entry in row], "the barrier condition")
+        self._rows = ArrayFunction(self._env.task.variables, table)
+        self._filter = scg.SafetyFilter(certificate)
+        return len(table)
+
+    def _first_rows(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rows = self._rows(variables)
+        length = np.maximum(np.linalg.norm(rows[..., 2:], axis=2), 1e-12)
+        # A little to spare, or OSQP's tolerance would leave the filter something to correct.
+        least = 10 * self.settings.tolerance - rows[..., 1] / length
+        return rows[..., 2:] / length[..., None], np.where(rows[..., 0] <= 0, least, -np.inf)
+
+    def _finish(self, variables: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        problem = self._env.problem
+        count = column = len(problem.states)
+        signals = {}
+        for name, bounds in problem.signal_bounds.items():
+            # Rounding the observation to float32 can carry a signal just past its bound.
+            values = variables[:, column : column + len(bounds)]
+            clipped = np.clip(values, *bounds.T)
+            rounded = np.abs(values - clipped) <= 1e-6 * np.abs(bounds).max(axis=1)
+            signals[name] = np.where(rounded | ~self._told[column:][: len(bounds)], clipped, values)
+            column += len(bounds)
+        time = {"t": variables[:, column]} if problem.time else {}
+        return self._filter(variables[:, :count], actions, signals=signals or None, **time).action

@@ -1,0 +1,129 @@
+"""Finds the best inputs for an episode whose signals, targets and disturbance are all known.
+
+The result is always a return that the environment paid, for inputs within their limits and with no
+violation, between samples either. So it never overstates what can be done.
+
+- On a convex task it is the global optimum, but for the small margin that keeps h >= 0 between
+  samples.
+- On any other it is the best known: the best of several local optima.
+- The "worst" disturbance answers the state, so no sequence is there to know. The planner takes the
+  one that its last plan met, plans again, and keeps the best safe replay. This too is a best known
+  return, and not a bound.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+from scipy.stats import qmc
+
+import safe_corridor_gym as scg
+from safe_corridor_baselines.local_model import known_values
+from safe_corridor_baselines.model_based import checked_env, checked_seed
+from safe_corridor_baselines.optimum.program import EpisodeProgram, Plan
+from safe_corridor_baselines.optimum.replay import Replay, replay
+
+FIRST_MARGIN = 2e-5
+MARGIN_REACH = 15  # steps on each side of a violation whose margin grows
+SETTLING_ROUNDS, MOST_ROUNDS = 3, 20
+COARSE_STEPS, GUESSES, MOST_ITERATIONS = 40, 8, 30
+
+
+def optimal_return(task: str, seed: int, disturbance: str = "sine") -> float:
+    """The optimum's return on `gym.make(task, disturbance=disturbance).reset(seed=seed)`."""
+    return _search(gym.make(task, disturbance=disturbance), seed).total_reward
+
+
+def optimal_inputs(env: gym.Env, seed: int) -> np.ndarray:
+    """The optimum's inputs, (steps, m) in float64, for a ProblemEnv after `reset(seed=seed)`."""
+    return _search(env, seed).inputs
+
+
+def _search(given: gym.Env, seed: int) -> Replay:
+    env, seed = checked_env(given, "The optimum"), checked_seed(seed)
+    env.reset(seed=seed)
+    program, steps = EpisodeProgram(env.task), env.task.steps
+    pushes = env.disturbance_forecast()
+    settling = SETTLING_ROUNDS if pushes is None else 0
+    idle = np.clip(0, *env.problem.input_limits.T)
+    plan = Plan(
+        states=np.tile(env.state, (steps + 1, 1)),
+        inputs=np.tile(idle, (steps, 1)),
+        known=known_values(env, env.time + env.dt * np.arange(steps + 1)),
+        pushes=np.zeros((steps, len(env.state))) if pushes is None else pushes,
+        margins=np.full(steps, FIRST_MARGIN),
+        stride=1,
+        costates=np.zeros((steps, len(env.state))),
+    )
+    if not program.model.convex:
+        coarse = _resampled(plan, min(COARSE_STEPS, steps))
+        optima = [_converge(program, guess, 1.0) for guess in _guesses(program, coarse)]
+        best = _resampled(min(optima, key=lambda each: each.cost), steps)
+        plan = replace(plan, states=best.states, inputs=best.inputs, costates=best.costates)
+
+    safe: list[Replay] = []
+    for attempt in range(MOST_ROUNDS):
+        plan = _converge(program, plan, 0.0) if attempt == 0 else program.improve(plan)
+        result = replay(env, seed, program, plan)
+        if result.barriers.min() >= 0:
+            safe.append(result)
+        if safe and attempt >= settling:
+            return max(safe, key=lambda each: each.total_reward)
+        plan = replace(plan, pushes=result.pushes)
+        if attempt >= settling:
+            depth = np.nan_to_num(np.maximum(-result.barriers, 0), posinf=0.0)
+            extra = 1.5 * maximum_filter1d(depth, 2 * MARGIN_REACH + 1)
+            plan = replace(plan, margins=plan.margins + extra)
+    raise scg.SafeCorridorError(
+        f"No inputs were found that keep the episode with seed {seed} safe and inside the domain: "
+        f"the last try reached h = {result.barriers.min():.3g}."
+    )
+
+
+def _converge(program: EpisodeProgram, plan: Plan, damping: float) -> Plan:
+    """Improve a plan until its cost settles. The damping falls as the model becomes right."""
+    for _ in range(1 if program.model.convex else MOST_ITERATIONS):
+        last, plan = plan.cost, program.improve(plan, damping)
+        if abs(last - plan.cost) <= 1e-4 * abs(plan.cost):
+            break
+        damping /= 3
+    return plan
+
+
+def _guesses(program: EpisodeProgram, plan: Plan) -> list[Plan]:
+    """Plans that set off under constant inputs spread over the limits, and then idle."""
+    problem = program.problem
+    low, high = problem.input_limits.T
+    openings = low + (high - low) * qmc.Sobol(len(low), seed=0).random(GUESSES)
+    inputs = np.repeat(plan.inputs[None], GUESSES, axis=0)
+    inputs[:, : max(len(plan.inputs) // 5, 1)] = openings[:, None]
+    states = np.repeat(plan.states[None], GUESSES, axis=0)
+    for k, known in enumerate(plan.known[:-1]):
+        points = np.hstack([states[:, k], np.tile(known, (GUESSES, 1)), inputs[:, k]])
+        ends = program.model.step(points, plan.stride * problem.dt)[0]
+        states[:, k + 1] = np.clip(ends, *problem.domain.T)
+    return [replace(plan, states=x, inputs=u) for x, u in zip(states, inputs, strict=True)]
+
+
+def _resampled(plan: Plan, steps: int) -> Plan:
+    """The same plan on a grid of `steps` equal steps."""
+    old, new = np.linspace(0, 1, len(plan.states)), np.linspace(0, 1, steps + 1)
+
+    def at_ends(values: np.ndarray) -> np.ndarray:
+        return np.stack([np.interp(new, old, column) for column in values.T], axis=1)
+
+    def means(values: np.ndarray) -> Any:
+        integral = np.pad(values.cumsum(axis=0), ((1, 0), (0, 0))) / len(values)
+        return np.diff(at_ends(integral), axis=0) * steps
+
+    return Plan(
+        states=at_ends(plan.states),
+        inputs=means(plan.inputs),
+        known=at_ends(plan.known),
+        pushes=means(plan.pushes),
+        margins=means(plan.margins[:, None])[:, 0],
+        stride=plan.stride * len(plan.inputs) / steps,
+        costates=means(plan.costates),
+    )
