@@ -39,7 +39,7 @@ def _kernels(
     orders = max(map(len, chains), default=1)
     writer = _Writer(problem, [name for chain in targets for name in chain])
     parts = [
-        _constants(problem, orders, len(observation)),
+        _constants(problem, orders),
         *_tuple_helpers(problem, orders),
         *_curve_readers(chains, len(problem.signals)),
         writer.dynamics(),
@@ -50,7 +50,7 @@ def _kernels(
     return load_kernels("\n\n".join(parts), _TEMPLATE)
 
 
-def _constants(problem: Problem, orders: int, observed: int) -> str:
+def _constants(problem: Problem, orders: int) -> str:
     width = problem.domain[:, 1] - problem.domain[:, 0]
     known = problem.variables[len(problem.states) :]
     constants = {
@@ -60,7 +60,6 @@ def _constants(problem: Problem, orders: int, observed: int) -> str:
         "STATES": len(problem.states),
         "BARRIERS": len(problem.barriers),
         "ORDERS": orders,
-        "OBSERVED": observed,
         "DRIVEN": any(rate.has(*known) for rate in problem.dynamics),
         "LOWER": tuple(problem.domain[:, 0].tolist()),
         "UPPER": tuple(problem.domain[:, 1].tolist()),
@@ -117,9 +116,10 @@ def _tuple_helpers(problem: Problem, orders: int) -> list[str]:
 
 
 def _curve_readers(chains: Sequence[Sequence[Symbol]], signals: int) -> list[str]:
+    """Numba would compile `curve` again for each bare literal, hence np.int64."""
     readers = []
     for name, curves in ("known_at", range(signals)), ("targets_at", range(signals, len(chains))):
-        lines = [f"jet{c} = curve(curves, i, {c}, t)" for c in curves]
+        lines = [f"jet{c} = curve(curves, i, np.int64({c}), t)" for c in curves]
         entries = [f"jet{c}[{order}]" for c in curves for order in range(len(chains[c]))]
         readers.append(_function(f"{name}(curves, i, t)", lines, _tuple([*entries, "t"])))
     return readers

@@ -25,7 +25,7 @@ _FLOAT32_MAX = float(np.finfo(np.float32).max)
 class Scenario:
     """A Task with its curves, disturbance and starts.
 
-    `courses` covers the signals, then the targets. `proposal` and `start_levels` are as in `Starts`.
+    `courses` covers the signals, then the targets. `Starts` explains `proposal`.
     """
 
     def __init__(
@@ -84,7 +84,7 @@ class Scenario:
 
     @cached_property
     def longest_substep(self) -> float:
-        """Short enough for a cubic to follow each barrier, though the state is easy to integrate."""
+        """Short enough for a cubic to follow each barrier, however easy the state is to follow."""
         problem = self.task.problem
         last = [chain[-1] for chain in problem.signals.values()]
         gentle = all(_degree(h) <= 2 and not h.has(*last) for h in problem.barriers)

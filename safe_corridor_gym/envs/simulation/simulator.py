@@ -153,6 +153,8 @@ class Simulator:
         """Report on every episode as it stands."""
         self.resting[:] = True
         self._kernels.step(*self._arguments, *report)
+        if self.scenario.preview:
+            self._write_preview(report)
 
     def step(self, report: Report) -> int:
         """Apply `actions`, and return how many episodes ended."""
@@ -162,6 +164,8 @@ class Simulator:
         ended: int = self._kernels.step(*self._arguments, *report)
         if ended < 0:
             raise self._failure(ended)
+        if self.scenario.preview:
+            self._write_preview(report)
         if moving is not None:
             applied = np.clip(self.actions, *self.problem.input_limits.T)
             for i in moving[~report.ends[0, moving]]:
@@ -169,6 +173,11 @@ class Simulator:
         if ended and report.ends[0].any():
             self._charge_for_leaving(report)
         return ended
+
+    def _write_preview(self, report: Report) -> None:
+        ahead = self.problem.dt * np.arange(1, self.scenario.preview + 1)
+        values = self._trace(self._shapes, self.points[:, -1:] + ahead)[..., 0]
+        report.observations[:, len(self.task.observation) :] = values.reshape(len(values), -1)
 
     def _prepare(self) -> None:
         if self.problem.input_constraints:

@@ -42,7 +42,7 @@ class CorridorEnv(ProblemEnv):
     """SafeCorridor-v0: keep an unstable plant near a moving reference.
 
     Plant: x' = A x + u + w, with h = epsilon - |x - r|^2. The defaults are the example of Shaw
-        Cortez et al. (2022): x' = x + u + 0.3 sin t, r = 0.5 sin(t/2), |u| <= 2. Time is in seconds.
+        Cortez et al. (2022): x' = x + u + 0.3 sin t, r = 0.5 sin(t/2), |u| <= 2.
     Action: u.
     Observation: x, x - r, r and r', each divided by the power of two nearest to its usual size.
         By default that is [x, 2 (x - r), 2 r, 4 r'].
@@ -57,7 +57,7 @@ class CorridorEnv(ProblemEnv):
         epsilon: The corridor's radius, squared.
         input_limit: The bound on each |u_i|.
         disturbance_bound: The bound on each |w_i|.
-        dt: The sample time.
+        dt: The sample time, in seconds.
         reference: "sine", "random" (a smooth curve within the sine's bounds), a number, a Sinusoid,
             a RandomCurve, a list of these with one for each axis, or waypoints: rows of time and
             position, as an array or a CSV file. The Problem takes its bounds from the reference.
@@ -120,7 +120,7 @@ def _matrix(given: ArrayLike, dimension: int | None, axes: int) -> np.ndarray:
     dimension = whole_number(dimension, "dimension", 1, MOST_DIMENSIONS)
     if matrix.shape not in ((), (dimension, dimension)):
         raise InputError(
-            f"A has shape {matrix.shape}. It must be a number or a {dimension} by {dimension} matrix."
+            f"A has shape {matrix.shape}. It must be a number, or {dimension} by {dimension}."
         )
     return matrix if matrix.ndim else matrix * np.eye(dimension)
 
