@@ -16,6 +16,7 @@ from typing import NoReturn
 
 import sympy
 
+from safe_corridor_gym.model.effort import limited_effort
 from safe_corridor_gym.model.expressions import Expr, Symbol
 from safe_corridor_gym.support.errors import ProblemError, shorten, suggest
 
@@ -23,6 +24,7 @@ MAX_CHARACTERS = 4000
 MAX_DEPTH = 24
 MAX_EXPONENT = 64
 MAX_NUMBER_BITS = 1024
+MAX_ROOT_BITS = 20_000
 
 FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
     name: getattr(sympy, name)
@@ -46,7 +48,8 @@ def parse(text: str, names: Mapping[str, Symbol], where: str) -> Expr:
     """Turn text into an expression over `names`, or raise a ProblemError that cites `where`."""
     if len(text) > MAX_CHARACTERS:
         raise ProblemError(f"{where}: longer than the limit of {MAX_CHARACTERS} characters.")
-    return _Parser(text, names, where).whole()
+    with limited_effort(text, where):
+        return _Parser(text, names, where).whole()
 
 
 class _Parser:
@@ -55,6 +58,7 @@ class _Parser:
         self.tokens = list(_TOKEN.finditer(text.translate(_TYPESET)))
         self.position = 0
         self.depth = 0
+        self.root_order = 1
 
     def whole(self) -> Expr:
         result = self.sum()
@@ -96,6 +100,7 @@ class _Parser:
         self.check_exponent(exponent.as_coeff_Add()[0] if exponent.free_symbols else exponent)
         if base.is_number and not exponent.is_Integer and float(base) <= 0:
             self.fail("a fractional or variable power needs a positive base")
+        self.check_root(base, exponent.as_coeff_Add()[0])
         return self.checked(base**exponent)
 
     def atom(self) -> Expr:
@@ -144,11 +149,26 @@ class _Parser:
             for term in sympy.Add.make_args(argument):
                 if term.has(sympy.log):
                     self.check_exponent(term.as_coeff_Mul()[0])
+                    for logarithm in term.atoms(sympy.log):
+                        self.check_root(logarithm.args[0], term.as_coeff_Mul()[0])
         return self.checked(FUNCTIONS[name](argument))
 
     def check_exponent(self, exponent: Expr) -> None:
         if abs(float(exponent)) > MAX_EXPONENT:
             self.fail(f"an exponent is past the limit of {MAX_EXPONENT}")
+
+    def check_root(self, base: Expr, exponent: Expr) -> None:
+        """SymPy takes the q-th root of a number exactly, through integers q times as long."""
+        for factor in sympy.Mul.make_args(base):
+            number, power = (factor.base, factor.exp) if factor.is_Pow else (factor, sympy.S.One)
+            if number.is_Rational and abs(number) != 1:
+                order = (power.as_coeff_Add()[0] * exponent).q
+                self.root_order = math.lcm(self.root_order, order)  # products add exponents
+                if self.root_order * max(abs(number.p), number.q).bit_length() > MAX_ROOT_BITS:
+                    self.fail(
+                        "a number in it has an exponent with too many decimals",
+                        " Work out that power, and write its value.",
+                    )
 
     def checked(self, expression: Expr) -> Expr:
         """Refuse a result before the next operation can build on it."""

@@ -5,12 +5,14 @@ import hashlib
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import sympy
 
 from safe_corridor_gym.model import description as keys
+from safe_corridor_gym.model.effort import limited_effort
 from safe_corridor_gym.model.expressions import (
     Expr,
     Symbol,
@@ -19,7 +21,7 @@ from safe_corridor_gym.model.expressions import (
     symbol,
 )
 from safe_corridor_gym.model.parser import parse
-from safe_corridor_gym.support.errors import InputError, ProblemError
+from safe_corridor_gym.support.errors import InputError, ProblemError, shorten
 from safe_corridor_gym.support.files import PathLike, check_format, read_toml
 
 FORMAT = "safe-corridor-problem"
@@ -88,18 +90,13 @@ class Problem:
         self.barriers = tuple(
             self._barrier(text, f"barriers[{index}]") for index, text in enumerate(data["barriers"])
         )
-        self.input_constraints = tuple(
+        constraints = [
             self._input_constraint(text, f"input_constraints[{index}]")
             for index, text in enumerate(data["input_constraints"])
-        )
-        no_input = dict.fromkeys(self.inputs, sympy.Integer(0))
-        gains = [
-            [row.diff(u).subs(no_input) for u in self.inputs] for row in self.input_constraints
         ]
-        self.input_polytope = (
-            _frozen(gains).reshape(-1, len(self.inputs)),
-            _frozen([row.subs(no_input) for row in self.input_constraints]),
-        )
+        self.input_constraints = tuple(expression for expression, _ in constraints)
+        rows = _frozen([row for _, row in constraints]).reshape(-1, len(self.inputs) + 1)
+        self.input_polytope = (_frozen(rows[:, :-1]), _frozen(rows[:, -1]))
 
     @classmethod
     def from_file(cls, path: PathLike) -> "Problem":
@@ -160,7 +157,7 @@ class Problem:
         velocity[self.t] = sympy.Integer(1)
         used = expression.free_symbols
         for name, chain in self.signals.items():
-            velocity.update(zip(chain[:-1], chain[1:], strict=True))
+            velocity.update(pairwise(chain))
             if chain[-1] in used:
                 raise ProblemError(
                     f"signals.{name}.bounds: too few derivatives. The proof needs bounds on "
@@ -172,11 +169,14 @@ class Problem:
         expression = self.parse(text, where)
         used = [u for u in self.inputs if expression.has(u)]
         for u in used:
-            gain = expression.diff(u)
-            if any(gain.has(v) and not is_identically_zero(gain.diff(v)) for v in used):
+            with limited_effort(text, where):
+                gain = expression.diff(u)
+                bent = any(gain.has(v) and not is_identically_zero(gain.diff(v)) for v in used)
+            if bent:
                 raise ProblemError(
-                    f"{where} = {text!r}: not affine in the input {u}. It must have the form "
-                    f"f(x) + g(x)*{u}. You can make {u} a state whose derivative is a new input."
+                    f"{where} = {shorten(text)}: not affine in the input {u}. It must have the "
+                    f"form f(x) + g(x)*{u}. You can make {u} a state whose derivative is a new "
+                    "input."
                 )
         return expression
 
@@ -184,16 +184,25 @@ class Problem:
         expression = self.parse(text, where)
         if expression.has(*self.inputs):
             raise ProblemError(
-                f"{where} = {text!r}: a barrier cannot hold an input. "
+                f"{where} = {shorten(text)}: a barrier cannot hold an input. "
                 "Limit inputs with `inputs` or `input_constraints`."
             )
         return expression
 
-    def _input_constraint(self, text: str, where: str) -> Expr:
+    def _input_constraint(self, text: str, where: str) -> tuple[Expr, list[float]]:
+        """The expression, and its gain on each input followed by its constant."""
         expression = self._affine(text, where)
         if not expression.free_symbols or not expression.free_symbols <= set(self.inputs):
-            raise ProblemError(f"{where} = {text!r}: must depend on inputs, and on nothing else.")
-        return expression
+            raise ProblemError(
+                f"{where} = {shorten(text)}: must depend on inputs, and on nothing else."
+            )
+        no_input = dict.fromkeys(self.inputs, sympy.Integer(0))
+        with limited_effort(text, where):
+            parts = [*(expression.diff(u) for u in self.inputs), expression]
+            row = np.array([complex(part.subs(no_input)) for part in parts])
+        if not np.isfinite(row).all() or row.imag.any():
+            raise ProblemError(f"{where} = {shorten(text)}: must have finite, real coefficients.")
+        return expression, row.real.tolist()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Problem) and self.fingerprint == other.fingerprint

@@ -1,0 +1,67 @@
+"""Short expressions on which SymPy, left alone, hangs or breaks."""
+
+import sys
+
+import pytest
+
+from safe_corridor_gym import Problem, ProblemError
+
+PLANT = Problem(
+    dt=0.1,
+    barriers=["1 - x"],
+    states={"x": {"derivative": "u", "domain": [-2, 2]}},
+    inputs={"u": [-1, 1]},
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("tanh(sqrt(" * 9 + "x" + "))" * 9, "too intricate"),
+        ("1/atan(tan(1e199))", "too intricate"),
+        ("log(log(3**1e-199))", "too many decimals"),
+        ("(195e199*x)**0.123456789123", "too many decimals"),
+        ("exp(0.123456789123*log(12))", "too many decimals"),
+        ("*".join(f"12**(1/{q})" for q in (97, 89, 83, 79, 73)), "too many decimals"),
+    ],
+)
+def test_runaway_expressions_are_refused_by_name(text, cause):
+    with pytest.raises(ProblemError, match=cause):
+        PLANT.parse(text)
+    assert sys.getprofile() is None
+
+
+def test_the_check_for_affinity_is_limited_too():
+    tower = "tanh(" * 6 + "u" + ")**1e-9" * 6
+    with pytest.raises(ProblemError, match=r"input_constraints\[0\]"):
+        PLANT.replace(input_constraints=[f"u + {tower}"])
+
+
+def test_an_input_constraint_must_be_defined_at_zero():
+    with pytest.raises(ProblemError, match=r"input_constraints\[0\]"):
+        PLANT.replace(input_constraints=["(u**2 + u)/u"])
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("(1.225*x)**0.286", (1.225 * 0.7) ** 0.286),
+        ("x**1.85185185 + 2**1.4", 0.7**1.85185185 + 2**1.4),
+        (" + ".join(f"{k}*x**2/({k} + x)" for k in range(1, 150)), None),
+    ],
+)
+def test_fitted_exponents_and_long_sums_are_still_read(text, value):
+    value = value or sum(k * 0.49 / (k + 0.7) for k in range(1, 150))
+    assert float(PLANT.parse(text).subs(PLANT.states[0], 0.7)) == pytest.approx(value)
+
+
+def test_a_profiler_keeps_its_hook():
+    def hook(*_):
+        return None
+
+    sys.setprofile(hook)
+    try:
+        PLANT.parse("x + 1")
+        assert sys.getprofile() is hook
+    finally:
+        sys.setprofile(None)
