@@ -11,6 +11,21 @@ Expr = sympy.Expr
 Symbol = sympy.Symbol
 
 
+class Magnitude(sympy.Abs):
+    """|x| for a real x. SymPy's Abs rewrites what it cannot prove real, slowly, into re and im."""
+
+    _imp_ = staticmethod(abs)
+
+    @classmethod
+    def eval(cls, argument: Expr) -> Expr | None:
+        if argument.is_number:
+            return sympy.Abs(argument)
+        factor, rest = argument.primitive() if argument.is_Add else argument.as_coeff_Mul()
+        if rest.could_extract_minus_sign():
+            rest = -rest
+        return None if rest == argument else abs(factor) * cls(rest, evaluate=False)
+
+
 def symbol(name: str) -> Symbol:
     return Symbol(name, real=True)
 

@@ -15,6 +15,7 @@ import tempfile
 import threading
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,8 @@ from safe_corridor_gym.support.files import PathLike, cache_folder
 
 _SOURCE = "kernels.py"
 _CHECKSUM = "checksum"
+# Without Numba's runtime a kernel cannot allocate, and it compiles and is called faster.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _lock = threading.RLock()
 
 
@@ -80,10 +83,8 @@ def _execute(name: str, source: str, folder: Path | None) -> None:
     module.__dict__.update(
         __file__=filename,
         np=np,
-        inline=numba.njit(error_model="numpy", forceinline=True, _nrt=False),
-        kernel=lambda types: numba.njit(
-            types, cache=folder is not None, error_model="numpy", _nrt=False
-        ),
+        inline=numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS),
+        kernel=lambda types: numba.njit(types, cache=folder is not None, **_OPTIONS),
     )
     try:
         exec(compile(source, filename, "exec"), module.__dict__)

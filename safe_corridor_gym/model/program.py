@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from safe_corridor_gym.model.expressions import Expr, Symbol
+from safe_corridor_gym.model.expressions import Expr, Magnitude, Symbol
 from safe_corridor_gym.support.errors import ProblemError
 
 _FUNCTIONS = {
@@ -21,6 +21,7 @@ _FUNCTIONS = {
     sympy.tanh: "tanh",
     sympy.atan: "arctan",
     sympy.Abs: "abs",
+    Magnitude: "abs",
 }
 _ARITHMETIC = {"add": "{} + {}", "sub": "{} - {}", "mul": "{} * {}", "neg": "-{}"}
 

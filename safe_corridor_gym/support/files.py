@@ -25,7 +25,7 @@ _MARKS = (
 )
 
 
-def read_text(path: PathLike, max_bytes: int = MAX_BYTES) -> str:
+def read_text(path: PathLike, max_bytes: int = MAX_BYTES, errors: str = "strict") -> str:
     """Read UTF-8, UTF-16 or UTF-32 text, without its byte-order mark and with plain newlines."""
     try:
         with open(os.fspath(path), "rb") as file:
@@ -35,7 +35,7 @@ def read_text(path: PathLike, max_bytes: int = MAX_BYTES) -> str:
     if len(raw) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes:,} bytes.")
     try:
-        text = raw.decode(_encoding(raw))
+        text = raw.decode(_encoding(raw), errors)
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(

@@ -1,0 +1,89 @@
+"""Writes a Certificate's constants and expressions as the head of the filter's kernel module."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+import sympy
+
+from safe_corridor_gym.filtering import status
+from safe_corridor_gym.model.expressions import Expr
+from safe_corridor_gym.model.input_set import InputSet
+from safe_corridor_gym.model.kernels import load_kernels
+from safe_corridor_gym.model.program import Program
+from safe_corridor_gym.proof.certificate import Certificate
+from safe_corridor_gym.proof.lifting import least_drift
+from safe_corridor_gym.proof.setting import accepted_ranges
+
+
+def filter_kernels(certificate: Certificate) -> ModuleType:
+    return load_kernels(_source(certificate), Path(__file__).with_name("template.py"))
+
+
+@lru_cache(maxsize=64)
+def _source(certificate: Certificate) -> str:
+    problem, conditions = certificate.problem, certificate.conditions
+    inputs = InputSet(problem)
+    m, rows = len(problem.inputs), len(conditions) + len(inputs.faces)
+    lower_levels = [level for c in conditions for level in c.levels[:-1]]
+    levels = [c.levels[-1] for c in conditions] + lower_levels
+
+    # One flat array holds a step's data. These are its parts, in order, and their sizes.
+    parts = dict.fromkeys(("ACTION", "PREVIOUS", "APPLIED", "TARGET"), m)
+    parts = {"POINT": len(problem.variables), **parts, "CORRECTION": 1, "LEVEL": len(levels)}
+    parts |= {"OFFSET": rows, "GAIN": rows * m, "DRIFT": len(conditions), "WORK_SIZE": 0}
+    starts = dict(zip(parts, np.cumsum([0, *parts.values()]).tolist(), strict=False))
+    scalars = starts | {flag.name or "": int(flag) for flag in status.Status}
+    for name in ("LOST", "TRIGGERED", "INTERVENED", "UNSOLVED", "NOT_FINITE", "SKIPPED"):
+        scalars[name] = getattr(status, name)
+    scalars |= {"N_POINT": len(problem.variables), "N_STATES": len(problem.states), "N_INPUTS": m}
+    scalars |= {"N_BARRIERS": len(conditions), "N_LEVELS": len(levels), "N_ROWS": rows}
+    scalars |= {"DT": problem.dt, "SCALE": float(inputs.radius.max()) or 1.0}
+
+    accepted = accepted_ranges(problem)
+    guards = np.vstack([certificate.guards, accepted[len(problem.states) :]])
+    guards[-1, 1] -= problem.dt
+    thresholds = np.array([c.requirement + c.slack for c in conditions])
+    tolerances = np.array([c.slack / 4 for c in conditions])
+    arrays = {
+        "LIMITS": problem.input_limits,
+        "LIMITS32": _inward_float32(problem.input_limits),
+        "ACCEPTED": accepted,
+        "GUARDS": guards,
+        "TRIGGER": [c.a for c in conditions],
+        "THRESHOLD": np.append(thresholds, 0 * inputs.inset),
+        "AIM": np.append(0 * thresholds, 2 * inputs.inset),
+        "PASS": np.append(-tolerances, inputs.inset),
+        "FALL_LIMITS": [c.fall_limit for c in conditions],
+    }
+    offsets = [c.offset for c in conditions] + list(map(sympy.Float, inputs.offsets))
+    gains = [g for c in conditions for g in c.gains] + list(map(sympy.Float, inputs.faces.flat))
+    drifts = [least_drift(problem, c.levels[-1]) for c in conditions]
+
+    def writer(name: str, start: str, outputs: Sequence[Expr]) -> str:
+        point = [f"work[{index}]" for index in range(len(problem.variables))]
+        lines, results = Program(problem.variables, outputs).source(point)
+        lines += [f"work[{starts[start] + i}] = {result}" for i, result in enumerate(results)]
+        return "\n    ".join([f"@inline\ndef {name}(work):", *lines])
+
+    return "\n".join(
+        [
+            "inf = np.inf",
+            *(f"{name} = {value!r}" for name, value in scalars.items()),
+            *(f"{n} = np.array({np.array(a, dtype=float).tolist()})" for n, a in arrays.items()),
+            writer("write_levels", "LEVEL", levels),
+            writer("write_rows", "OFFSET", offsets + gains),
+            writer("write_rates", "GAIN", gains + drifts),
+        ]
+    )
+
+
+def _inward_float32(limits: np.ndarray) -> np.ndarray:
+    """The float32 limits inside the true ones, or the nearest where none lies between them."""
+    nearest = limits.astype(np.float32)
+    low, high = nearest.T
+    low = np.where(low < limits[:, 0], np.nextafter(low, np.float32(np.inf)), low)
+    high = np.where(high > limits[:, 1], np.nextafter(high, np.float32(-np.inf)), high)
+    return np.where((low <= high)[:, None], np.stack([low, high], axis=1), nearest)

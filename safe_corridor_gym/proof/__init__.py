@@ -1,0 +1,1 @@
+"""The proof: intervals, branch and bound, the margins, and the Certificate."""

@@ -1,0 +1,51 @@
+"""Certificates kept on disk. A cache that is damaged, missing or read-only only costs time."""
+
+import contextlib
+import hashlib
+import json
+from functools import cache
+from pathlib import Path
+
+from safe_corridor_gym.model.problem import Problem
+from safe_corridor_gym.proof.certificate import Certificate, from_dict
+from safe_corridor_gym.proof.parameters import Parameters
+from safe_corridor_gym.support.errors import InputError
+from safe_corridor_gym.support.files import cache_folder, read_json, write_atomic
+
+
+@cache
+def prover_version() -> str:
+    """A digest of the code that a proof rests on, so that no correction is ever missed."""
+    package = Path(__file__).parent.parent
+    sources = sorted([*package.glob("proof/*.py"), *package.glob("model/*.py")])
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
+
+
+def cache_key(problem: Problem, given: Parameters, budget: int) -> str:
+    described = (prover_version(), problem.to_dict(), given, budget)
+    return hashlib.sha256(repr(described).encode()).hexdigest()
+
+
+def recall(key: str, problem: Problem) -> Certificate | None:
+    path = _path(key)
+    with contextlib.suppress(InputError, KeyError, TypeError):
+        entry = read_json(path, max_bytes=4_000_000)
+        certificate = from_dict(entry["certificate"], path, proved_here=True)
+        if entry["seal"] == _seal(key, certificate) and certificate.problem == problem:
+            return certificate
+    return None
+
+
+def remember(key: str, certificate: Certificate) -> None:
+    entry = {"seal": _seal(key, certificate), "certificate": certificate.to_dict()}
+    with contextlib.suppress(OSError):
+        write_atomic(_path(key), json.dumps(entry))
+
+
+def _seal(key: str, certificate: Certificate) -> str:
+    """Ties the content to the question that it answers."""
+    return hashlib.sha256((key + certificate.to_dict()["checksum"]).encode()).hexdigest()
+
+
+def _path(key: str) -> Path:
+    return cache_folder("certificates") / f"{key[:32]}.json"

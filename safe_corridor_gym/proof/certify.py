@@ -1,0 +1,75 @@
+"""The way in: from a Problem to a Certificate, or to the reason why there is none."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from tqdm import tqdm
+
+from safe_corridor_gym.model.expressions import Expr
+from safe_corridor_gym.model.problem import Problem
+from safe_corridor_gym.proof.cache import cache_key, recall, remember
+from safe_corridor_gym.proof.certificate import Certificate
+from safe_corridor_gym.proof.parameters import Parameters
+from safe_corridor_gym.proof.prover import DEFAULT_BUDGET, prove
+from safe_corridor_gym.proof.refusal import NotCertified
+from safe_corridor_gym.proof.remedies import find_remedies
+from safe_corridor_gym.support.errors import InputError, shorten
+
+PerBarrier = float | Sequence[float | None] | None
+AlphaArgument = PerBarrier | str | Expr | Callable[[Any], Any] | Sequence[Any]
+
+
+def certify(
+    problem: Problem,
+    *,
+    margin: str = "taylor",
+    alpha: AlphaArgument = None,
+    a: PerBarrier = None,
+    b: PerBarrier = None,
+    k: PerBarrier = None,
+    budget: int = DEFAULT_BUDGET,
+    cache: bool = True,
+    remedies: bool = True,
+    progress: bool = False,
+) -> Certificate:
+    """Prove, by interval arithmetic, that the filter keeps the Problem safe between samples.
+
+    Each of alpha, a, b and k is one value or one per barrier. Those left out are searched for,
+    and those given are checked.
+
+    Args:
+        margin: "taylor", "lipschitz" (the paper's SD-ZCBFII) or "global" (the original SD-ZCBF).
+        alpha: The slope of alpha(h). The last two margins also take a function of h, such as
+            "2*h + h**3".
+        a: The trigger level. The filter acts only where h <= a.
+        b: How far below zero the constants must hold.
+        k: The gain that lifts a barrier of higher relative degree.
+        budget: The most boxes that any one search may examine.
+        cache: Reuse and keep the proof on disk.
+        remedies: After a refusal, spend some seconds looking for changes that pass.
+        progress: Count boxes on standard error.
+
+    Raises:
+        NotCertified: The condition is refuted, or is undecided within the budget.
+        InputError: The Problem or a parameter is outside what the method covers.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"Expected a Problem, not {shorten(problem)}. See Problem.from_file.")
+    if isinstance(budget, bool) or not isinstance(budget, int) or budget < 1:
+        raise InputError(f"budget must be a positive whole number, not {shorten(budget)}.")
+    given = Parameters.checked(problem, margin, alpha, a, b, k)
+    key = cache_key(problem, given, budget)
+    if cache and (known := recall(key, problem)):
+        return known
+    with tqdm(desc="Proving", unit=" boxes", disable=not progress, leave=False) as bar:
+        try:
+            certificate = prove(problem, given, budget, bar.update)
+        except NotCertified as refusal:
+            bar.set_description("Looking for what would help")
+            found = list(find_remedies(problem, given, budget, bar.update)) if remedies else []
+            raise NotCertified(
+                refusal.verdict, refusal.reason, refusal.counterexample, found
+            ) from None
+    if cache:
+        remember(key, certificate)
+    return certificate

@@ -1,0 +1,81 @@
+"""Why a problem was not certified."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from safe_corridor_gym.model.problem import Problem
+from safe_corridor_gym.support.errors import SafeCorridorError
+
+
+class Verdict(StrEnum):
+    PROVED = "proved"
+    REFUTED = "refuted"
+    UNDECIDED = "undecided"
+
+
+@dataclass(frozen=True, eq=False)
+class Counterexample:
+    """A point of the set at which the filter's condition fails.
+
+    Attributes:
+        state: In the Problem's order.
+        signals: Each signal's value and derivatives.
+        t: The time, if the Problem has one.
+        barriers: The indices of the barriers whose rows cannot be met together.
+        shortfall: By how much the best input misses the worst of those rows, in units of dh/dt.
+    """
+
+    state: np.ndarray
+    signals: dict[str, list[float]]
+    t: float | None
+    barriers: tuple[int, ...]
+    shortfall: float
+
+    @classmethod
+    def at(
+        cls, problem: Problem, point: Sequence[float], barriers: Sequence[int], shortfall: float
+    ) -> "Counterexample":
+        values = dict(zip(problem.variables, map(float, point), strict=True))
+        return cls(
+            state=np.array([values[state] for state in problem.states]),
+            signals={name: [values[s] for s in chain] for name, chain in problem.signals.items()},
+            t=values[problem.t] if problem.time else None,
+            barriers=tuple(barriers),
+            shortfall=float(shortfall),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"state": self.state.tolist(), "barriers": list(self.barriers)}
+
+
+class NotCertified(SafeCorridorError):
+    """The proof failed.
+
+    Attributes:
+        verdict: "refuted" if the filter's condition is false, "undecided" if the budget ran out.
+            A refutation does not show that no other controller could keep the plant safe.
+        reason: What failed, and where.
+        counterexample: The point that refutes it. None if undecided, or if the set is empty.
+        remedies: Changes under which the proof was run again and passed.
+    """
+
+    def __init__(
+        self,
+        verdict: Verdict,
+        reason: str,
+        counterexample: Counterexample | None = None,
+        remedies: Sequence[str] = (),
+    ) -> None:
+        super().__init__(verdict, reason, counterexample, tuple(remedies))
+        self.verdict, self.reason = verdict, reason
+        self.counterexample, self.remedies = counterexample, tuple(remedies)
+
+    def __str__(self) -> str:
+        lines = [f"Not certified ({self.verdict}): {self.reason}"]
+        if self.remedies:
+            lines += ["What would help:", *(f"  - {remedy}" for remedy in self.remedies)]
+        return "\n".join(lines)
