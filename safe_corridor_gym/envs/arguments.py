@@ -46,6 +46,8 @@ def positive_number(value: Any, name: str) -> float:
 
 def action_array(action: Any, shape: tuple[int, ...], names: Sequence[str]) -> np.ndarray:
     """The action in the given shape. Axes of length one may be missing or extra."""
+    if type(action) is np.ndarray and action.shape == shape and action.dtype.kind == "f":
+        return action
     try:
         array = np.asarray(action)
     except ValueError:

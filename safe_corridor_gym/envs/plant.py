@@ -64,7 +64,7 @@ class Plant:
         return self.point[:, -1].copy() if self.point.ndim > 1 else float(self.point[-1])
 
     def limit_starts(self, levels: Sequence[Expr], extent: ArrayLike) -> None:
-        """Draw random starts only where all `levels` are positive, a set within the box `extent`."""
+        """Draw random starts where all `levels` are positive: a set within the box `extent`."""
         self._simulator.limit_starts(levels, extent)
 
     def forecast(self, times: ArrayLike) -> dict[str, np.ndarray]:

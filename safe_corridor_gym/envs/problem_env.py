@@ -162,9 +162,7 @@ class ProblemEnv(Plant, gym.Env[np.ndarray, np.ndarray]):
         if self._seeded_from is None:
             raise gym.error.ResetNeeded("Call reset before step.")
         held = self._action
-        if type(action) is not np.ndarray or action.shape != held.shape or action.dtype.kind != "f":
-            action = action_array(action, held.shape, self.problem.input_names)
-        held[...] = action
+        held[...] = action_array(action, held.shape, self.problem.input_names)
         terminated = truncated = False
         if self._simulator.step(self._report):
             terminated, truncated = self._ends.tolist()
@@ -224,6 +222,8 @@ def signal_courses(
             chosen[str(name)] = for_each_axis(read_references(entry, place, named), 1, place)[0]
     else:
         references = read_references("random" if given is None else given, where, named)
+        if not names and references != [RandomCurve()]:
+            raise InputError(f"{where} is given, but the Problem has no signal to follow it.")
         chosen = dict(zip(names, for_each_axis(references, len(names), where), strict=True))
     return {name: Course(chosen[name], problem.signal_bounds[name]) for name in names}
 

@@ -78,9 +78,7 @@ class VectorProblemEnv(Plant, gym.vector.VectorEnv):
         if not self._started:
             raise gym.error.ResetNeeded("Call reset before step.")
         simulator, held = self._simulator, self._action
-        if getattr(actions, "shape", None) != held.shape or type(actions) is not np.ndarray:
-            actions = action_array(actions, held.shape, self.problem.input_names)
-        held[...] = actions
+        held[...] = action_array(actions, held.shape, self.problem.input_names)
         if self._due is not None:
             simulator.reset(np.flatnonzero(self._due))
             simulator.resting[:], self._due = self._due, None

@@ -5,6 +5,7 @@ References and disturbances are data, not code, so they all share one compiled k
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from pathlib import Path
 from types import ModuleType
 
@@ -201,7 +202,7 @@ class _Writer:
         rates = dict(zip(self.problem.states, velocity, strict=True))
         rates[self.problem.t] = sympy.Integer(1)
         for chain in self.problem.signals.values():
-            rates.update(zip(chain[:-1], chain[1:], strict=True))
+            rates.update(pairwise(chain))
         terms = (expression.diff(name) * rates[name] for name in rates if expression.has(name))
         return _without_sign(sympy.Add(*terms))
 

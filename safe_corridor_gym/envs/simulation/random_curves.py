@@ -84,9 +84,8 @@ def _polynomials(bounds: np.ndarray, duration: float) -> tuple[np.ndarray, np.nd
     factorials = np.array([perm(order) for order in range(count)], dtype=np.float64)
     reach = half.copy()
     for order in range(1, count):
-        reach[order] = min(
-            half[order], 2 * order**2 * reach[order - 1] / duration + abs(middle[order])
-        )
+        steepest = 2 * (count - order) ** 2 * reach[order - 1] / duration  # Markov's inequality
+        reach[order] = min(half[order], steepest + abs(middle[order]))
     base, unit = middle / factorials, reach / factorials
     hulls = [_hull(count, order, duration) for order in range(count)]
     rows, limits, widths = [], [], []

@@ -9,7 +9,7 @@ _TOLERANCE = 1e-6  # relative to the limits: float32 rounding of an admissible a
 
 
 def saturate(problem: Problem, actions: np.ndarray) -> None:
-    """Clip each row to the limits, then move it to the polytope's nearest point if it is outside."""
+    """Clip each row to the limits, then move it to the nearest point of the polytope."""
     import daqp
 
     low, high = problem.input_limits.T

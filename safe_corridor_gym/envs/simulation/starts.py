@@ -18,6 +18,7 @@ Chance = Callable[[np.ndarray, int, int], np.ndarray]
 
 _ROUNDS = (3, 13, 112)
 _SEARCHES = 8
+_GUESSES = 16  # at where to begin a search, since a level may be undefined there
 _RUNGS = 0.25 ** np.arange(14)
 _STRIDE = 2**24  # between the parts of a random stream
 
@@ -99,44 +100,50 @@ class Starts:
         self, values: np.ndarray, rows: np.ndarray, chance: Chance, attempt: int
     ) -> np.ndarray:
         n, first = self._states, (len(_ROUNDS) + attempt) * _STRIDE
-        rolls = chance(rows, first, n + self._dice)
-        centres = self._propose(values[rows], rolls[:, None, n:])[:, 0]
-        centres[:, :n] = self._middle + self._half * rolls[:, :n]
+        width = n + self._dice
+        rolls = chance(rows, first, _GUESSES * width).reshape(len(rows), _GUESSES, width)
+        guesses = self._propose(values[rows], rolls[..., n:])
+        guesses[..., :n] = self._middle + self._half * rolls[..., :n]
+        defined = ~np.isnan(self._evaluate(guesses)).any(axis=-1)
+        centres = guesses[np.arange(len(rows)), defined.argmax(axis=1)]
         radii = 2 * np.sqrt(n) * self._half * np.where(self._open, 30.0**attempt, 1.0)
         axes = np.tile(np.diag(radii), (len(rows), 1, 1))
         found = self._search(centres, axes)
         values[rows[found]] = centres[found]
         if found.any():
-            self._walk(values, rows[found], axes[found], chance, first + n + self._dice)
+            self._walk(values, rows[found], axes[found], chance, first + _GUESSES * width)
         return rows[~found]
 
     def _search(self, centres: np.ndarray, axes: np.ndarray) -> np.ndarray:
         """Cut each ellipsoid (a centre, and one axis a row) until its centre is in the set."""
         n = self._states
         found, live = np.zeros(len(centres), dtype=bool), np.arange(len(centres))
-        for _ in range(40 * n * (n + 1)):
+        last_centres, last_axes = np.full_like(centres, np.nan), axes.copy()
+        last_normals = np.zeros((len(centres), n))
+        for _ in range(50 + 40 * n * (n + 1)):
             probes = np.repeat(centres[live, None], n + 1, axis=1)
             probes[:, 1:, :n] += 1e-6 * axes[live]
             levels = self._evaluate(probes)
-            here = levels[:, 0]
-            found[live] = (here > 0).all(axis=1)
-            slopes = (levels[:, 1:] - here[:, None]) * 1e6
-            sizes = np.sqrt((slopes * slopes).sum(axis=1))
-            depths = np.where(here > 0, -1.0, -here / sizes)
-            each, worst = np.arange(len(live)), depths.argmax(axis=1)
-            normal = slopes[each, :, worst] / sizes[each, worst, None]
-            going = ~found[live] & np.isfinite(normal).all(axis=1)
-            live, normal = live[going], normal[going]
-            if not live.size:
-                break
-            # A full deep cut trusts the level to be concave, so take half of it.
-            depth = np.minimum(depths[each, worst][going, None], 1.0) / 2
-            toward = (axes[live] * normal[:, :, None]).sum(axis=1)
-            centres[live, :n] += (1 + n * depth) / (n + 1) * toward
+            found[live] = (levels[:, 0] > 0).all(axis=1)
+            normal, depth = _deepest_cut(levels[:, 0], (levels[:, 1:] - levels[:, :1]) * 1e6)
+            defined = np.isfinite(normal).all(axis=1)
+            # Where a level is undefined or flat, go half of the way back.
+            lost = live[~defined & ~found[live]]
+            if lost.size:
+                centres[lost] = (centres[lost] + last_centres[lost]) / 2
+                axes[lost] = last_axes[lost] = _squeezed(last_axes[lost], last_normals[lost], 0.5)
+            going = defined & ~found[live]
+            rows, normal, depth = live[going], normal[going], depth[going]
+            last_centres[rows], last_axes[rows] = centres[rows], axes[rows]
+            last_normals[rows] = normal
+            toward = (axes[rows] * normal[:, :, None]).sum(axis=1)
+            centres[rows, :n] += (1 + n * depth) / (n + 1) * toward
             along = n * (1 - depth) / (n + 1)
             across = n * np.sqrt((1 - depth * depth) / (n * n - 1)) if n > 1 else along
-            squeeze = ((along - across) * normal)[:, :, None] * toward[:, None]
-            axes[live] = across[:, :, None] * axes[live] + squeeze
+            axes[rows] = across[:, :, None] * _squeezed(axes[rows], normal, along / across)
+            live = live[~found[live] & np.isfinite(centres[live, 0])]
+            if not live.size:
+                break
         return found
 
     def _walk(
@@ -155,3 +162,19 @@ class Starts:
             trials = np.repeat(values[rows, None], len(_RUNGS), axis=1)
             trials[..., :n] += (2 * _RUNGS * rolls[:, n:])[:, :, None] * way[:, None]
             self._take_first(values, rows, trials)
+
+
+def _squeezed(axes: np.ndarray, normal: np.ndarray, factor: np.ndarray | float) -> np.ndarray:
+    """Ellipsoids scaled by `factor` in one direction."""
+    toward = (axes * normal[:, :, None]).sum(axis=1)
+    return axes + ((factor - 1) * normal)[:, :, None] * toward[:, None]
+
+
+def _deepest_cut(levels: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The way up the most violated level, and how deep to cut, both in the ellipsoid's axes."""
+    sizes = np.sqrt((slopes * slopes).sum(axis=1))
+    depths = np.where(levels > 0, -1.0, -levels / sizes)
+    each, worst = np.arange(len(levels)), depths.argmax(axis=1)
+    # A full deep cut would trust the level to be concave, so take half of it.
+    depth = np.minimum(depths[each, worst, None], 1.0) / 2
+    return slopes[each, :, worst] / sizes[each, worst, None], depth

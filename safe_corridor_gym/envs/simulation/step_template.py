@@ -164,7 +164,7 @@ def scan_barriers(before, rate_before, after, rate_after, h, least):
             dip = a + at * (p + at * (square + at * cube))
             if 0 < at < 1 and dip < least:
                 least = dip
-                if 0.01 < at < 0.99 and h > DT / 4096:
+                if 1e-4 < at < 1 - 1e-4 and h > DT / 4096:
                     keep = min(keep, at)
     return least, keep
 
