@@ -48,7 +48,8 @@ def read_waypoints(path: PathLike) -> tuple[NDArray[np.float64], NDArray[np.floa
     Cells are separated by commas, semicolons, tabs, bars or spaces. Titles above the table,
     blank rows, comments, and columns of row numbers or remarks are passed over.
     """
-    text = read_text(path, MAX_BYTES)
+    # Numbers read the same in every code page, so a title in an unknown one does no harm.
+    text = read_text(path, MAX_BYTES, errors="replace")
     try:
         return _parse(text)
     except InputError as error:

@@ -3,6 +3,7 @@
 import codecs
 import json
 import os
+import re
 import tomllib
 import uuid
 from collections.abc import Callable
@@ -22,6 +23,9 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LONG_DOTTED_KEY = re.compile(
+    r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){32}"""
 )
 
 
@@ -56,7 +60,10 @@ def _encoding(raw: bytes) -> str:
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
-    return _parse(path, read_text(path), tomllib.loads, "TOML")
+    text = read_text(path)
+    if _LONG_DOTTED_KEY.search(text):  # tomllib's time grows as the square of its length
+        raise InputError(f"{path}: nested too deeply.")
+    return _parse(path, text, tomllib.loads, "TOML")
 
 
 def read_json(path: PathLike, max_bytes: int = MAX_BYTES) -> Any:

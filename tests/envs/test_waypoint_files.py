@@ -18,6 +18,7 @@ SAME_PATH = {
     "windows newlines": CLEAN.replace("\n", "\r\n"),
     "semicolons and decimal commas": GERMAN,
     "semicolons and decimal points": CLEAN.replace(",", ";"),
+    "windows code page": GERMAN.replace("t;x;y", "Zeit;L\xe4nge;H\xf6he").encode("cp1252"),
     "separator hint": "sep=;\n" + GERMAN,
     "tabs": CLEAN.replace(",", "\t"),
     "tabs and decimal commas": GERMAN.replace(";", "\t"),

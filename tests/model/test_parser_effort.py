@@ -65,3 +65,10 @@ def test_a_profiler_keeps_its_hook():
         assert sys.getprofile() is hook
     finally:
         sys.setprofile(None)
+
+
+@pytest.mark.parametrize("part", [".a", ' . "a b"', ".'a'"])
+def test_an_endless_dotted_key_is_refused(tmp_path, part):
+    (tmp_path / "deep.toml").write_text(f"[states{part * 50_000}]\n")
+    with pytest.raises(ProblemError, match="nested too deeply"):
+        Problem.from_file(tmp_path / "deep.toml")
