@@ -63,6 +63,13 @@ def test_the_shipped_zero_returns_are_current(task):
     assert (best > zero).all()
 
 
+@pytest.mark.parametrize("task", PROTOCOL.tasks)
+def test_both_tracks_and_the_optimum_start_from_the_same_states(task):
+    seeds = [seed for seed, _ in PROTOCOL.episodes]
+    bare, wrapped = gym.make_vec(task, 12), scg.VectorSafetyWrapper(gym.make_vec(task, 12))
+    assert bare.reset(seed=seeds)[0].tolist() == wrapped.reset(seed=seeds)[0].tolist()
+
+
 @pytest.mark.parametrize("index", [0, 5])
 def test_the_shipped_optimum_is_current(index):
     task = "SafeCorridorLure-v0"
