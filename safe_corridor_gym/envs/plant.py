@@ -25,11 +25,11 @@ class Plant:
 
     point: np.ndarray
 
-    def _attach(self, scenario: Scenario, count: int, rows: int | slice) -> None:
+    def _attach(self, scenario: Scenario, count: int, rows: int | slice, time_limit: int) -> None:
         self.task, self.problem = scenario.task, scenario.task.problem
         self.dt = self.problem.dt
         self.certification_hint = scenario.curves.hint
-        self._simulator, self._rows = Simulator(scenario, count), rows
+        self._simulator, self._rows = Simulator(scenario, count, time_limit), rows
         self._make_views()
 
     def _make_views(self) -> None:

@@ -116,7 +116,7 @@ class ProblemEnv(Plant, gym.Env[np.ndarray, np.ndarray]):
         self.overlay: dict[str, Any] | None = None
         self._renderer: Any = None
         self._seeded_from: np.random.Generator | None = None
-        self._attach(scenario, 1, 0)
+        self._attach(scenario, 1, 0, MOST_STEPS)
 
     def _make_views(self) -> None:
         super()._make_views()

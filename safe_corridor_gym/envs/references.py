@@ -32,7 +32,8 @@ class Sinusoid:
 
     def ranges(self, count: int) -> np.ndarray:
         """[lower, upper] of the value and of each derivative, `count` pairs in all."""
-        peaks = abs(self.amplitude) * abs(self.frequency) ** np.arange(count)
+        with np.errstate(over="ignore"):  # whoever uses the ranges refuses an infinite one
+            peaks = abs(self.amplitude) * abs(self.frequency) ** np.arange(count)
         ranges = np.stack([-peaks, peaks], axis=1) + 0.0
         ranges[0] += self.offset
         return ranges

@@ -43,7 +43,7 @@ class Waypoints:
         for row in np.flatnonzero(np.diff(table[:, 0]) <= 0) + 1:
             raise InputError(
                 f"{where}[{row}]: times must increase, but {table[row, 0]:g} follows "
-                f"{table[row - 1, 0]:g}."
+                f"{table[row - 1, 0]:g}. Each row is a time and then a position."
             )
         return [cls(table[:, 0], column, where) for column in table[:, 1:].T]
 

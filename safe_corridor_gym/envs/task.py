@@ -60,7 +60,8 @@ class Task:
     @cached_property
     def _decoder(self) -> tuple[list[int], np.ndarray, np.ndarray, list[tuple[int, int, int]]]:
         count, zero = len(self.variables), dict.fromkeys(self.variables, sympy.Integer(0))
-        columns, rows, constants = [], sympy.zeros(0, count), []
+        columns: list[int] = []
+        rows, constants = sympy.zeros(0, count), []
         for column, entry in enumerate(self.observation):
             gains = sympy.Matrix([[entry.diff(name) for name in self.variables]])
             if not gains.free_symbols and rows.col_join(gains).rank() > len(columns):

@@ -45,11 +45,11 @@ class VectorProblemEnv(Plant, gym.vector.VectorEnv):
         self.single_action_space = env.action_space
         self.observation_space = batch_space(env.observation_space, self.num_envs)
         self.action_space = batch_space(env.action_space, self.num_envs)
-        self._attach(env._simulator.scenario, self.num_envs, slice(None))
-        self._simulator.starts = env._simulator.starts
+        limit = MOST_STEPS
         if max_episode_steps not in (None, -1):
             limit = whole_number(max_episode_steps, "max_episode_steps", 1, MOST_STEPS)
-            self._simulator.truncate_after(limit)
+        self._attach(env._simulator.scenario, self.num_envs, slice(None), limit)
+        self._simulator.starts = env._simulator.starts
         self._seeded = np.zeros(self.num_envs, dtype=bool)
         self._started = False
         self._due: np.ndarray | None = None  # under next-step autoreset, those that just ended

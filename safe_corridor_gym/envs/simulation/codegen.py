@@ -191,7 +191,7 @@ class _Writer:
             level = level.xreplace(dict.fromkeys(problem.inputs, sympy.Integer(0)))
             for j in disturbed:
                 if j not in gains and level.has(problem.states[j]):
-                    gains[j] = _without_sign(level.diff(problem.states[j]))
+                    gains[j] = level.diff(problem.states[j])
             if last or len(gains) == len(disturbed):
                 break
             level = self._rate(level, problem.dynamics)
@@ -204,12 +204,7 @@ class _Writer:
         for chain in self.problem.signals.values():
             rates.update(pairwise(chain))
         terms = (expression.diff(name) * rates[name] for name in rates if expression.has(name))
-        return _without_sign(sympy.Add(*terms))
+        return sympy.Add(*terms)
 
     def _code(self, outputs: Sequence[Expr]) -> tuple[list[str], list[str]]:
         return Program(list(self.names), outputs).source(list(self.names.values()))
-
-
-def _without_sign(expression: Expr) -> Expr:
-    """The derivative of abs is sign, which a Program lacks."""
-    return expression.replace(sympy.sign, lambda z: z / (abs(z) + sympy.Rational(1, 10**300)))

@@ -60,7 +60,7 @@ class Curves:
             if isinstance(reference, Waypoints):
                 splines[c] = spline = Spline(reference, len(bounds), start, dt, steps)
                 _check_within(name, spline.ranges, bounds, steps * dt, spline)
-                self.fastest = max(self.fastest, 0.25 / np.diff(spline.knots).min())
+                self.fastest = max(self.fastest, 0.25 / max(np.diff(spline.knots).min(), dt / 16))
                 continue
             self._shapes[c] = shape = _shape(name, reference, bounds, dt, steps)
             self.layout[c, 2:] = shape.terms, shape.waves

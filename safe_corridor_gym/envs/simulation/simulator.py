@@ -1,6 +1,8 @@
 """Resets and advances a batch of episodes."""
 
 from collections.abc import Sequence
+from functools import cached_property
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,7 +36,7 @@ class Report(NamedTuple):
 class Simulator:
     """`points` has a row of the Problem's variables for each episode, and is never reallocated."""
 
-    def __init__(self, scenario: Scenario, count: int) -> None:
+    def __init__(self, scenario: Scenario, count: int, time_limit: int) -> None:
         self.scenario, self.task, self.problem = scenario, scenario.task, scenario.task.problem
         self.points = np.zeros((count, len(self.problem.variables)))
         self.points[:, -1] = scenario.start
@@ -47,27 +49,26 @@ class Simulator:
         disturbance = scenario.disturbance
         self._kind = KINDS.index(disturbance if isinstance(disturbance, str) else "none")
         self._needs_python = bool(self.problem.input_constraints) or callable(disturbance)
-        self._limit = self.task.steps
+        self._limit = min(time_limit, self.task.steps)
+        self._tables = (scenario.curves.layout, scenario.curves.table, scenario.curves.limits)
         self.limit_starts((), self.problem.domain)
-        self._bind()
 
-    def _bind(self) -> None:
-        scenario, curves = self.scenario, self.scenario.curves
-        self._kernels = kernels_for(self.task)
-        self._tables = (curves.layout, curves.table, curves.limits)
-        self._arguments = (
+    @cached_property
+    def _kernels(self) -> ModuleType:
+        """Compiled at first use, so that bad arguments and refusals are reported at once."""
+        return kernels_for(self.task)
+
+    @cached_property
+    def _arguments(self) -> tuple[Any, ...]:
+        scenario = self.scenario
+        return (
             *(self._shapes, *self._tables, self.points, self._counts, self._keys, self.resting),
             *(self._held, scenario.observation_box, self._kind, self._limit),
             *(scenario.longest_substep, self.actions),
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        bound = ("_kernels", "_tables", "_arguments")
-        return {name: value for name, value in vars(self).items() if name not in bound}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._bind()
+        return {name: value for name, value in vars(self).items() if name != "_kernels"}
 
     def new_report(self) -> Report:
         count = len(self.points)
@@ -82,11 +83,6 @@ class Simulator:
         levels = (*self.scenario.start_levels, *levels)
         box = np.asarray(extent, dtype=np.float64)
         self.starts = Starts(self.task, self.scenario.proposal, levels, box)
-
-    def truncate_after(self, steps: int) -> None:
-        """What a TimeLimit does to a single environment."""
-        self._limit = min(steps, self.task.steps)
-        self._bind()
 
     def seed(self, rows: ArrayLike, seeds: Sequence[int]) -> None:
         keys = [seed * _NEXT_SEED % 2**64 for seed in seeds]

@@ -6,6 +6,7 @@ its own random numbers, so its start does not depend on the rest of the batch.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -91,7 +92,7 @@ class Starts:
         return np.concatenate([levels, *sides], axis=-1)
 
     def _take_first(self, values: np.ndarray, rows: np.ndarray, tried: np.ndarray) -> np.ndarray:
-        inside = (self._evaluate(tried) > 0).all(axis=-1)
+        inside: Any = (self._evaluate(tried) > 0).all(axis=-1)
         found = inside.any(axis=1)
         values[rows[found]] = tried[found, inside[found].argmax(axis=1)]
         return found
