@@ -15,6 +15,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import traceback
 from collections import Counter
@@ -130,7 +131,8 @@ def _fuzz(name: str, args: argparse.Namespace) -> NoReturn:
     target, counts = TARGETS[name], Counter[str]()
     folder = tempfile.TemporaryDirectory()
     guided = not args.unguided and importlib.util.find_spec("atheris") is not None
-    start = time.process_time()
+    start, interrupted = time.process_time(), threading.Event()
+    signal.signal(signal.SIGINT, lambda *_: interrupted.set())
 
     def run(data: bytes) -> None:
         result = outcome(target, data, Path(folder.name) / "case")
@@ -139,10 +141,11 @@ def _fuzz(name: str, args: argparse.Namespace) -> NoReturn:
             saved = args.out / f"{name}-{hashlib.sha256(data).hexdigest()[:12]}"
             files.write_atomic(saved, data)
             print(f"{result}: {saved}", flush=True)
-        if time.process_time() - start >= args.seconds:
+        spent = time.process_time() - start
+        if spent >= args.seconds or interrupted.is_set():
             findings = counts.total() - counts["accepted"] - counts["refused"]
             print(
-                f"{name}: {counts.total():,} inputs in {args.seconds:g} s of processor time "
+                f"{name}: {counts.total():,} inputs in {spent:.0f} s of processor time "
                 f"({'guided by Atheris' if guided else 'unguided'}), {counts['accepted']:,} "
                 f"accepted, {counts['refused']:,} refused, {findings} findings",
                 flush=True,
@@ -151,13 +154,13 @@ def _fuzz(name: str, args: argparse.Namespace) -> NoReturn:
             os._exit(int(findings > 0))  # libFuzzer's loop has no other way out
 
     if guided:
-        _guide(target, run, args.seed)
+        _guide(target, run, args.seed, args.out)
     for data in seeded_cases(target, args.seed):
         run(data)
     raise AssertionError("unreachable")
 
 
-def _guide(target: Target, run: Callable[[bytes], None], seed: int) -> None:
+def _guide(target: Target, run: Callable[[bytes], None], seed: int, out: Path) -> None:
     import atheris
 
     for module in (parser, description, problem, waypoint_files, files):
@@ -177,6 +180,9 @@ def _guide(target: Target, run: Callable[[bytes], None], seed: int) -> None:
         return bytes(atheris.Mutate(data, max_size))
 
     flags = [f"-seed={seed + 1}", "-max_len=100000", "-len_control=0", "-verbosity=0"]
+    # Hangs are judged by `outcome`, and Ctrl-C ends the run with its summary.
+    flags += ["-report_slow_units=100000", "-handle_int=0", f"-artifact_prefix={out}/"]
+    out.mkdir(parents=True, exist_ok=True)
     atheris.Setup([sys.argv[0], *flags], run, custom_mutator=mutator)
     atheris.Fuzz()
 
