@@ -29,7 +29,7 @@ HAZARDS = scg.Problem(
     barriers=["(x - 1)**2 - 1e-10", "1 - 2*exp(-((x + 1)/0.002)**2)"],
     states={
         "x": {"derivative": "u", "domain": [-2, 2]},
-        "y": {"derivative": "v*y**3", "domain": [-1e3, 1e3]},
+        "y": {"derivative": "v*y**3", "domain": [-1e4, 1e4]},
     },
     inputs={"u": [-2, 2], "v": [-1, 1]},
 )
@@ -154,6 +154,13 @@ def test_leaving_the_domain_never_pays(reward):
         for policy in (lambda x: 2.0 if x < 1.9 else -2.0), (lambda x: 2.0 if x < 1.9 else 0.0):
             staying, fell = discounted_return(policy, gamma)
             assert left and not fell and leaving <= staying + 1e-9
+
+
+def test_a_plant_too_stiff_to_integrate_is_refused():
+    env = scg.ProblemEnv(HAZARDS, disturbance=lambda t: [0, 9000.0**3])
+    env.reset(options={"state": [0, 9001]})
+    with pytest.raises(scg.SafeCorridorError, match="too stiff"):
+        env.step([0, -1])
 
 
 def test_the_charge_for_leaving_is_the_least_reward_for_each_step_left():

@@ -48,7 +48,8 @@ def test_a_seed_gives_the_same_start_bare_and_wrapped(task_id):
     assert np.array_equal(bare.reset(seed=0)[0], wrapped.reset(seed=0)[0])
 
 
-def test_a_certificate_keeps_starts_in_the_certified_set():
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # NumPy warns when random bits wrap
+def test_a_certificate_keeps_starts_in_the_certified_set(interpreted):
     problem = gym.make("SafePointMass-v0").unwrapped.problem
     certificate = scg.certify(problem)
 

@@ -26,16 +26,17 @@ _CURVE_TYPES = "float64[:, :, ::1], int64[:, ::1], float64[:, ::1], float64[:, :
 
 def kernels_for(task: Task) -> ModuleType:
     reward = task.reward if isinstance(task.reward, Expr) else sympy.Integer(0)
-    return _kernels(task.problem, tuple(task.targets.values()), reward, task.observation)
+    source = _source(task.problem, tuple(task.targets.values()), reward, task.observation)
+    return load_kernels(source, _TEMPLATE)
 
 
 @lru_cache(maxsize=64)
-def _kernels(
+def _source(
     problem: Problem,
     targets: tuple[tuple[Symbol, ...], ...],
     reward: Expr,
     observation: tuple[Expr, ...],
-) -> ModuleType:
+) -> str:
     chains = [*problem.signals.values(), *targets]
     orders = max(map(len, chains), default=1)
     writer = _Writer(problem, [name for chain in targets for name in chain])
@@ -48,7 +49,7 @@ def _kernels(
         writer.worst(),
         writer.observe(observation, reward),
     ]
-    return load_kernels("\n\n".join(parts), _TEMPLATE)
+    return "\n\n".join(parts)
 
 
 def _constants(problem: Problem, orders: int) -> str:

@@ -136,7 +136,7 @@ def dormand_prince(x, k1, s, h, context):
     k7 = stage(end, s + h, context)
     y = add(add(add(NO_MOTION, 71 / 57600, k1), -71 / 16695, k3), 71 / 1920, k4)
     y = add(add(add(y, -17253 / 339200, k5), 22 / 525, k6), -1 / 40, k7)
-    error = 0.0
+    error = 1e-10
     for j in range(STATES):
         speed = max(abs(k1[j]), abs(k7[j])) + DISTURBANCE[j]
         ratio = h * abs(y[j]) / (TOLERANCE * DT * speed + 1e-15 * (abs(x[j]) + SIZE[j]))
