@@ -2,6 +2,8 @@
 
 import argparse
 import importlib
+import io
+import os
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -24,9 +26,12 @@ COMMANDS = {
 FROM_BASELINES = ("demo", "paper")
 BAD_INPUT = 2
 INTERRUPTED = 130
+CLOSED_PIPE = 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page cannot show every name
+        sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(
         prog="safe-corridor", description="A proved safety filter for Gymnasium."
@@ -41,6 +46,9 @@ def main(argv: Sequence[str] | None = None) -> int:
                 _load(name).add_arguments(subparser)
         arguments = parser.parse_args(words)
         return int(_load(arguments.command).run(arguments))
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return CLOSED_PIPE
     except (SafeCorridorError, OSError) as error:
         print(f"safe-corridor: {error}", file=sys.stderr)
         return BAD_INPUT
