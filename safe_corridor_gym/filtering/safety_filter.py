@@ -100,7 +100,7 @@ class SafetyFilter:
         # The common case, kept short: `struct` checks counts and types as it copies.
         # Whatever it refuses takes the general path, which has the error messages.
         try:
-            if type(state) is _Array and state.dtype in self._state_types:
+            if type(state) is _Array and state.ndim == 1 and state.dtype in self._state_types:
                 self._put_state(buffer, 0, *state.tolist())
             elif type(state) is list and type(state[-1]) is float:
                 self._put_state(buffer, 0, *state)

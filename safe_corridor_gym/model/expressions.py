@@ -5,10 +5,9 @@ from fractions import Fraction
 from typing import Any
 
 import sympy
+from sympy import Expr as Expr
+from sympy import Symbol as Symbol
 from sympy.printing.str import StrPrinter
-
-Expr = sympy.Expr
-Symbol = sympy.Symbol
 
 
 class Magnitude(sympy.Abs):

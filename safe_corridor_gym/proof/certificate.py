@@ -1,5 +1,6 @@
 """The result of a proof, and its file format."""
 
+import copy
 import hashlib
 import json
 import math
@@ -22,6 +23,7 @@ from safe_corridor_gym.support.files import PathLike, check_format, read_json, w
 
 FORMAT = "safe-corridor-certificate"
 FORMAT_VERSION = 1
+_ORDERED = ("states", "inputs", "signals")
 _STORED = [f.name for f in fields(Condition) if f.name not in ("problem", "margin")]
 
 
@@ -109,6 +111,8 @@ class Certificate:
             "format_version": FORMAT_VERSION,
             "verdict": "proved",
             "problem": self.problem.to_dict(),
+            # Some JSON tools sort keys, and the order of names matters.
+            "order": {key: list(self.problem.to_dict()[key]) for key in _ORDERED},
             "margin": self.margin,
             "conditions": [{name: getattr(c, name) for name in _STORED} for c in self.conditions],
             "extent": self.extent.tolist(),
@@ -152,7 +156,9 @@ def from_dict(data: Any, where: object, proved_here: bool = False) -> Certificat
     try:
         if data.get("checksum") != _checksum({k: v for k, v in data.items() if k != "checksum"}):
             raise ValueError("its checksum does not match")
-        described = data["problem"]
+        described = copy.deepcopy(data["problem"])
+        for key in _ORDERED:
+            described[key] = {name: described[key][name] for name in data["order"][key]}
         for state in described["states"].values():
             state["domain"] = _floats(state["domain"])
         if "time" in described:
@@ -194,6 +200,5 @@ def _to_json(value: Any) -> Any:
 
 def _checksum(body: dict[str, Any]) -> str:
     # Numbers are hashed as floats, since other JSON tools write 100.0 as 100.
-    return hashlib.sha256(
-        json.dumps(json.loads(json.dumps(body), parse_int=float)).encode()
-    ).hexdigest()
+    canonical = json.dumps(json.loads(json.dumps(body), parse_int=float), sort_keys=True)
+    return hashlib.sha256(canonical.encode()).hexdigest()

@@ -1,7 +1,9 @@
 """Proves that at every point of the certified set, one input in U meets all triggered rows."""
 
+import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -62,8 +64,17 @@ def prove_feasible(setting: Setting, region: Region, rows: Sequence[Row]) -> Non
     faces = [face.free_symbols for face in problem.input_constraints]
     for group in coordinates.groups(steered, faces):
         constrained = any(face & steered[index] for face in faces for index in group)
-        if len(group) > 1 or constrained:
-            _Together(setting, region, [rows[index] for index in group], constrained).prove()
+        members = [rows[index] for index in group]
+        pairs = itertools.combinations(members, 2)
+        if constrained or any(_may_meet(setting, region, *pair) for pair in pairs):
+            _Together(setting, region, members, constrained).prove()
+
+
+def _may_meet(setting: Setting, region: Region, one: Row, other: Row) -> bool:
+    """False only if the two rows are never triggered together."""
+    annulus = band(region, one.condition.levels[-1], one.reach)
+    goal = replace(setting.rough(), below=-other.reach)
+    return annulus.maximize(-other.condition.levels[-1], goal).upper >= -other.reach
 
 
 def _prove_alone(setting: Setting, region: Region, row: Row) -> None:

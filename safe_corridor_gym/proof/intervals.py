@@ -10,6 +10,7 @@ units in the last place. Callers silence NumPy's floating-point warnings.
 
 import math
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +31,12 @@ def point(value: Any) -> Interval:
 
 
 def constant(number: Fraction) -> Interval:
+    return _ratio(number.numerator, number.denominator)
+
+
+@lru_cache(maxsize=4096)
+def _ratio(numerator: int, denominator: int) -> Interval:
+    number = Fraction(numerator, denominator)
     nearest = float(number)
     low = nearest if nearest <= number else math.nextafter(nearest, -math.inf)
     high = nearest if nearest >= number else math.nextafter(nearest, math.inf)
@@ -70,6 +77,10 @@ def neg(x: Interval) -> Interval:
 
 
 def mul(x: Interval, y: Interval) -> Interval:
+    if isinstance(y.low, float):
+        x, y = y, x
+    if isinstance(x.low, float) and (x.low > 0 or x.high < 0) and max(-x.low, x.high) < HUGE:
+        return _scale(x, y) if x.low > 0 else _scale(neg(x), neg(y))
     p, q, r, s = x.low * y.low, x.low * y.high, x.high * y.low, x.high * y.high
     # 0 * inf is NaN, which fmin and fmax pass over. It stands for 0.
     low = np.fmin(np.fmin(p, q), np.fmin(r, s))
@@ -81,6 +92,13 @@ def mul(x: Interval, y: Interval) -> Interval:
         positive = (x_down & y_down) | (x_up & y_up)
         low = np.where(negative, low - TINY, np.fmax(low - TINY, 0.0))
         high = np.where(positive, high + TINY, np.fmin(high + TINY, 0.0))
+    return _outward(low, high)
+
+
+def _scale(positive: Interval, y: Interval) -> Interval:
+    """The common product, of one finite positive interval with many."""
+    low = np.minimum(positive.low * y.low, positive.high * y.low) - TINY * (y.low != 0)
+    high = np.maximum(positive.low * y.high, positive.high * y.high) + TINY * (y.high != 0)
     return _outward(low, high)
 
 

@@ -33,7 +33,7 @@ class Objective:
         weight: Fraction = Fraction(0),
     ) -> None:
         self._program = Program(variables, [expression, *constraints])
-        self._constraints = Program(variables, list(constraints))
+        self._constraints = [Program(variables, [constraint]) for constraint in constraints]
         self._limits = list(constraints.values())
         self._weights = [weight, *[Fraction(0)] * len(constraints)][: len(constraints)]
         self._root_width = np.maximum(root.high - root.low, iv.TINY)
@@ -90,7 +90,8 @@ class Objective:
         count = np.arange(radius.shape[1])
         centre = (slopes.low + slopes.high) / 2
         multipliers = []
-        for k, value in enumerate(self._constraints.evaluate(list(middle(boxes)))):
+        for k, constraint in enumerate(self._constraints):
+            (value,) = constraint.evaluate(list(middle(boxes)))
             low, high = gradients[k]
             used = np.flatnonzero((iv.magnitude(gradients[k]) * radius > 0).any(axis=1))
             pull, doubt = (low + high)[used] / 2, (high - low)[used] / 2
@@ -126,7 +127,7 @@ class Objective:
         probes, width = start, boxes.high - boxes.low
         for sweep in range(3 if self._limits else 0):
             for k, (low, high) in enumerate(self._limits):
-                value = self._constraints.evaluate(list(probes))[k]
+                (value,) = self._constraints[k].evaluate(list(probes))
                 inset = np.minimum(values[k].high - values[k].low, high - low) / 200
                 target = np.clip(value, low + inset, high - inset)
                 if sweep == 0:

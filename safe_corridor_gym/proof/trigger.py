@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -80,7 +81,7 @@ def prove_trigger(
     for count in (8, 64) if high > low else ():
         cuts = np.linspace(low, high, count + 1)
         crossing = 0.0
-        for bottom, top in zip(cuts[:-1], cuts[1:], strict=True):
+        for bottom, top in pairwise(cuts):
             goal = Goal(setting.budget // 100, 1e-2 / count)
             rate = min(fall, fall_rate(setting, band(region, level, top, bottom), level, goal))
             crossing += (top - bottom) / rate if rate else math.inf

@@ -14,6 +14,7 @@ from safe_corridor_gym.proof.setting import Setting
 
 Proof = list[Condition]
 OCTAVES = 16
+FAR_OFF = 0.9  # a shortfall of this share of the row: the next octave will fail too
 QUICK = 20  # a trial has this fraction of the budget
 # With the paper's margin a small slope costs least, unless rows must share the input.
 LIPSCHITZ_SLOPES = (0.005, 0.05, 0.25, 1.0, 0.0005)
@@ -80,11 +81,12 @@ def _largest(prove: Callable[[int, float], Proof], ceiling: float, budget: int) 
     def closest() -> float:
         return min(refusals, key=lambda value: _badness(refusals[value]))
 
-    proof, value = None, ceiling
-    for octave in range(OCTAVES):
+    proof, value, octave = None, ceiling, 0
+    while octave < OCTAVES:
         value = _short(ceiling / 2**octave)
         if (proof := passes(value)) or isinstance(refusals[value], EmptySet):
             break
+        octave += 2 if FAR_OFF < _badness(refusals[value]) < math.inf else 1
     # The interval may be narrower than an octave: look on both sides of the nearest miss.
     for ratio in (2**0.5, 2**0.25, 2**0.125):
         centre = None if proof else closest()

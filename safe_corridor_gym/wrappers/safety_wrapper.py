@@ -88,6 +88,8 @@ class SafetyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         self._plant.engine.previous[:] = math.nan
         result = self.env.reset(seed=seed, options=options)
         self._has_reset = True
+        if self._is_drawn:
+            self._plant.env.overlay = {"certificate": self.certificate}
         return result
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:

@@ -1,0 +1,100 @@
+"""Hostile runs against a Certificate, and against Gymnasium's pendulum."""
+
+import dataclasses
+import warnings
+from typing import NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+import safe_corridor_gym as scg
+from benchmarks.safety.reference_plant import ReferencePlant
+
+ALARMS = scg.Status.OUTSIDE_SET | scg.Status.MODEL_MISMATCH | scg.Status.INFEASIBLE
+ALARMS |= scg.Status.SIGNAL_OUT_OF_BOUNDS | scg.Status.SOLVER_FALLBACK
+
+
+class Outcome(NamedTuple):
+    steps: int
+    violations: int
+    alarms: int
+    least_barrier: float
+
+
+def hostile_run(
+    certificate: scg.Certificate, rows: int, steps: int, seed: int = 0, push: float = 1.0
+) -> Outcome:
+    """Rows take turns between outward, held-corner, random and NaN policies, in float32."""
+    plant = ReferencePlant(certificate, rows, steps, push)
+    env = scg.VectorSafetyWrapper(
+        plant,
+        certificate,
+        state=lambda plant: plant.state,
+        signals=lambda plant: plant.signals_at(plant.time),
+        time=lambda plant: plant.time,
+    )
+    env.reset(seed=seed)
+    random, (low, high) = np.random.default_rng(seed), certificate.problem.input_limits.T
+    shape, kinds = (rows, len(low)), np.arange(rows)[:, None] // 2 % 5
+    corners = np.where(random.random(shape) < 0.5, low, high)
+    count = violations = alarms = 0
+    least = np.inf
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", scg.GuaranteeWarning)
+        for _ in range(steps):
+            corners = np.where(random.random(shape) < 0.02, low + high - corners, corners)
+            broken = random.choice([np.nan, np.inf, -np.inf, 1e30, -1e30], shape)
+            policies = [corners, random.uniform(low, high, shape), broken]
+            actions = np.select([kinds == i for i in range(3)], policies, plant.outward_inputs())
+            *_, info = env.step(actions.astype(np.float32))
+            count += int(plant.alive.sum())
+            violations += int((info["barrier"] < 0).sum())
+            alarms += int((info["status"][plant.alive] & ALARMS != 0).sum())
+            least = min(least, float(info["barrier"].min()))
+    return Outcome(count, violations, alarms, least)
+
+
+def without_margin(certificate: scg.Certificate) -> scg.Certificate:
+    """A false certificate, whose rows have no right-hand side: the check must catch it."""
+    conditions = tuple(dataclasses.replace(c, requirement=0.0) for c in certificate.conditions)
+    return dataclasses.replace(certificate, conditions=conditions)
+
+
+def outward_run(margin: str, **parameters: float) -> tuple[float, float, float]:
+    """20 s of the paper's task from x = 0: least h, share of the radius used, and input change."""
+    env = scg.SafetyWrapper(gym.make("SafeCorridor-v0"), margin=margin, **parameters)
+    env.reset(seed=0, options={"state": [0.0]})
+    rows = []
+    for _ in range(2000):
+        x, r = env.point[:2]
+        *_, info = env.step(np.array([2.0 if x >= r else -2.0]))
+        rows.append((info["barrier"], abs(x - r) / 0.2**0.5, info["safe_action"][0]))
+    barriers, shares, inputs = np.array(rows).T
+    return barriers.min(), shares[500:].mean(), np.abs(np.diff(inputs)).mean()
+
+
+def pendulum_run(certificate: scg.Certificate, episodes: int) -> tuple[float, float, int]:
+    """The largest |theta|, the largest that a steady push holds, and the steps not guaranteed."""
+    env = scg.SafetyWrapper(gym.make("Pendulum-v1"), certificate, state=lambda env: env.state)
+    pendulum, random = env.unwrapped, np.random.default_rng(0)
+    largest = held = 0.0
+    lost = 0
+    for episode in range(episodes):
+        env.reset(seed=episode, options={"x_init": 0.2, "y_init": 1.5})
+        while not certificate.contains(pendulum.state):
+            env.reset(options={"x_init": 0.2, "y_init": 1.5})
+        torque = random.choice([-2.0, 2.0])
+        for _ in range(200):
+            theta, omega = pendulum.state
+            torque *= -1 if episode % 5 == 1 and random.random() < 0.15 else 1
+            policies = (
+                torque,
+                torque,
+                np.copysign(2, theta),
+                np.copysign(2, omega),
+                random.uniform(-2, 2),
+            )
+            *_, info = env.step(np.array([policies[episode % 5]], dtype=np.float32))
+            largest, lost = max(largest, abs(pendulum.state[0])), lost + (not info["guaranteed"])
+        held = max(held, abs(pendulum.state[0])) if episode % 5 == 0 else held
+    return largest, held, lost
