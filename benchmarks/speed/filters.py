@@ -120,8 +120,12 @@ def measure(results: Results) -> None:
     many = seconds_each(corridor.batched_calls())
 
     def against_cbfpy(work: str, times: dict[str, float], target: float) -> None:
-        fastest = min(peers.CBFPY_BACKENDS, key=times.__getitem__)
-        results.faster(work, times[OURS], fastest, times[fastest], target)
+        default, fastest = (
+            next(iter(peers.CBFPY_BACKENDS)),
+            min(peers.CBFPY_BACKENDS, key=times.__getitem__),
+        )
+        for name in dict.fromkeys([default, fastest]):
+            results.faster(work, times[OURS], name, times[name], target)
 
     against_cbfpy("One filter call, corridor", one, 10)
     osqp = "OSQP, prepared"

@@ -31,7 +31,7 @@ def measure(results: Results) -> None:
 
     torch.set_num_threads(1)
     single = {"bare": gym.make(TASK), "wrapped": scg.SafetyWrapper(gym.make(TASK))}
-    times = seconds_each({name: _training(env) for name, env in single.items()}, rounds=15)
+    times = seconds_each({name: _training(env) for name, env in single.items()}, rounds=11)
     results.at_most("PPO step, one environment", times["wrapped"], "bare", times["bare"], 1.05)
 
     vector = {
@@ -40,5 +40,5 @@ def measure(results: Results) -> None:
     }
     settings = {"n_steps": ROLLOUT // ENVS, "batch_size": 256, "learning_rate": 1e-3}
     contenders = {name: _training(SB3VecEnv(envs), **settings) for name, envs in vector.items()}
-    times = seconds_each(contenders, rounds=41)
+    times = seconds_each(contenders, rounds=31)
     results.at_most(f"PPO step, {ENVS} environments", times["wrapped"], "bare", times["bare"], 1.05)

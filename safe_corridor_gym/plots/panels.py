@@ -75,7 +75,7 @@ def draw_barrier(axis: Any, runs: list[Run]) -> None:
         for condition in getattr(run.episode.certificate, "conditions", ())
         if len(condition.levels) == 1
     }
-    least = [np.append(run.episode.barrier, run.episode.barriers[-1].min()) for run in runs]
+    least = [np.append(run.episode.barriers[0].min(), run.episode.barrier) for run in runs]
     low, high = _view([np.zeros(1), *(values[values >= 0] for values in least)], least)
     for level in sorted(levels):
         axis.axhline(level, color=_GREEN, ls="--", lw=1, label="trigger level a")
