@@ -28,10 +28,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"No entry to rank in {', '.join(args.folders)}.")
     tables = rank_entries(entries)
     page = write_site(args.out, entries, tables, notices) if args.out else None
-    text = as_text(tables, view) or f"No entry is for {view}."
-    # A console with a legacy code page cannot show every name.
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding), end="\n\n")
+    print(as_text(tables, view) or f"No entry is for {view}.", end="\n\n")
     print(textwrap.fill(LEGEND, 100))
     print(f"\nEntries ranked: {len(entries):,}. Files not ranked: {len(notices):,}.")
     if page is not None:

@@ -11,6 +11,8 @@ from collections.abc import Generator, Iterator, Sequence
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
+from tqdm import tqdm
+
 from safe_corridor_gym.leaderboard.importing import describe
 from safe_corridor_gym.leaderboard.jobs import Failed, Finished, run_job
 from safe_corridor_gym.leaderboard.plan import Job
@@ -92,6 +94,7 @@ class _Worker:
 
 def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    tqdm.set_lock(threading.RLock())  # its default holds a semaphore, which a kill would leak
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with contextlib.suppress(EOFError, BrokenPipeError):
         while True:

@@ -18,7 +18,8 @@ CSV_MARK = '"track","task","rank","best_rank","worst_rank","name",'
 LEGEND = (
     "Scores are interquartile means with 95% intervals: 0 is the filtered zero policy and 1 the "
     "optimum. A range after a rank covers the ranks that the intervals cannot separate. Violations "
-    "are steps per run; any in training, and then any in evaluation, rank a row below all without."
+    "are steps per run. Rows with none rank first, then rows with some in training only, then rows "
+    "with any in evaluation."
 )
 UNKNOWN = "-"
 

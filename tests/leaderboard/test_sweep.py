@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -121,6 +122,15 @@ def test_dask_gives_the_same_results_when_a_worker_is_killed(resumed, tmp_path):
     assert len(starts(tmp_path, 2)) == 2
     results = without_timings(tmp_path / "out")
     assert len(results) == 8 and results == without_timings(resumed[0] / "out")
+
+
+def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("safe_corridor_gym.leaderboard.runners.CONNECT_SECONDS", 0.2)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))  # held, and never listening
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        assert main([*write_plan(tmp_path), "--scheduler", address]) == 2
+    assert f"No Dask scheduler answers at {address}" in capsys.readouterr().err
 
 
 def test_a_job_that_raises_or_dies_is_recorded_and_the_rest_go_on(tmp_path, capsys):

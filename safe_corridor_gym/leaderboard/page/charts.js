@@ -22,7 +22,7 @@ function tickText(value) {
 }
 
 // An axis is linear, or with `stretch` it is logarithmic in the distance from `centre`.
-function axis(values, from, to, { stretch = 0, centre = 0, pad = 0.05, gap = 30, text = tickText }) {
+function axis(values, from, to, { stretch = 0, centre = 0, pad = 0.05, gap = 30, finest = 0, text = tickText }) {
   const warp = stretch ? (v) => Math.asinh((v - centre) / stretch) : (v) => v;
   let low = values.reduce((a, b) => Math.min(a, warp(b)), Infinity);
   let high = values.reduce((a, b) => Math.max(a, warp(b)), -Infinity);
@@ -34,12 +34,12 @@ function axis(values, from, to, { stretch = 0, centre = 0, pad = 0.05, gap = 30,
   if (stretch) {
     candidates.push(centre);
     for (const factor of [1, 5, 2]) {
-      for (let power = Math.ceil(Math.log10(stretch)); power < 13; power++) {
+      for (let power = Math.floor(Math.log10(stretch)); power < 13; power++) {
         candidates.push(centre - factor * 10 ** power, centre + factor * 10 ** power);
       }
     }
   } else {
-    const least = ((high - low) * gap * 1.01) / Math.abs(to - from);
+    const least = Math.max(finest, ((high - low) * gap * 1.01) / Math.abs(to - from));
     const step = [1, 2, 5, 10].map((f) => f * 10 ** Math.floor(Math.log10(least))).find((s) => s >= least);
     for (let i = 0; i < 40; i++) candidates.push((Math.ceil(low / step) + i) * step);
   }
@@ -86,7 +86,7 @@ function lineChart(host, series, { title, height = 170, xLabel, y = {}, level = 
     if (share > 0) root.append(svg("rect", { ...size, fill: "var(--shade)", opacity: 0.06 + 0.16 * share }));
   });
   if (level !== null) plot.level(level);
-  for (const line of series) {
+  for (const line of [...series].reverse()) { // the first ends up on top
     root.append(svg("polyline", {
       points: line.x.map((x, i) => `${X.at(x).toFixed(1)},${Y.at(line.y[i]).toFixed(1)}`).join(" "),
       fill: "none",
