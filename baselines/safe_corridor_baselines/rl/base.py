@@ -1,7 +1,7 @@
 """What the RL agents share: the training run, and an actor kept as plain arrays."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from itertools import pairwise
 from typing import Any, ClassVar
@@ -24,7 +24,6 @@ class SB3Agent(Agent):
 
     learns = True
     tuned: ClassVar[Mapping[str, Mapping[str, Any]]]  # per task, what differs from the defaults
-    activation: ClassVar[Callable[[np.ndarray], np.ndarray]]  # of the hidden layers
     squashed: ClassVar[bool]  # whether the output passes through tanh, or is only clipped
 
     @classmethod
@@ -63,6 +62,7 @@ class SB3Agent(Agent):
                 learning_rate=lambda remaining: settings.learning_rate * max(remaining, 0.0),
                 policy_kwargs={
                     "net_arch": list(settings.hidden),
+                    "activation_fn": torch.nn.ReLU,
                     "optimizer_kwargs": {"fused": True},
                 },
                 seed=self.seed,
@@ -83,7 +83,7 @@ class SB3Agent(Agent):
         *hidden, (last_weight, last_bias) = self._trained_layers()
         values = np.asarray(observations, np.float32)
         for weight, bias in hidden:
-            values = type(self).activation(values @ weight.T + bias)
+            values = np.maximum(values @ weight.T + bias, 0)
         values = values @ last_weight.T + last_bias
         return to_physical(np.tanh(values) if self.squashed else values, self._low, self._high)
 

@@ -19,8 +19,8 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.torch_layers import create_mlp
 
+from safe_corridor_baselines.ranges import TINY, setting
 from safe_corridor_baselines.rl.ppo import PPO, PPOSettings
-from safe_corridor_baselines.rl.settings import TINY, setting
 from safe_corridor_gym.leaderboard import TrainingRun
 
 
@@ -35,7 +35,7 @@ class PPOLagrangianSettings(PPOSettings):
     """
 
     cost_limit: float = setting(0.001, TINY, 1)
-    multiplier_rate: float = setting(0.05, TINY)
+    multiplier_rate: float = setting(0.15, TINY)
     cost_epochs: int = setting(2, 1)
 
 
@@ -79,7 +79,7 @@ class CostConstraint(BaseCallback):
         if self._critic is None:
             if not costs.any():
                 return
-            layers = create_mlp(reached.shape[-1], 1, list(settings.hidden), torch.nn.Tanh)
+            layers = create_mlp(reached.shape[-1], 1, list(settings.hidden))
             self._critic = torch.nn.Sequential(*layers, torch.nn.Flatten(-2))
             self._optimizer = torch.optim.Adam(
                 self._critic.parameters(), settings.learning_rate, fused=True

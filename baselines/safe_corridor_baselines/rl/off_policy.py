@@ -8,9 +8,11 @@ import stable_baselines3 as sb3
 import torch
 from stable_baselines3.common.noise import NormalActionNoise
 
+from safe_corridor_baselines.ranges import TINY, setting
 from safe_corridor_baselines.rl.base import SB3Agent
 from safe_corridor_baselines.rl.learner_env import LearnerEnv
-from safe_corridor_baselines.rl.settings import TINY, RLSettings, setting
+from safe_corridor_baselines.rl.settings import RLSettings
+from safe_corridor_baselines.rl.tuned import OFF_POLICY
 
 MAX_BUFFER = 1_000_000
 
@@ -26,12 +28,13 @@ class OffPolicySettings(RLSettings):
         tau: How far each update moves the target networks.
     """
 
-    steps: int = setting(500_000, 1)
-    num_envs: int = setting(64, 1, 65_536)
+    steps: int = setting(700_000, 1)
+    action_repeat: int = setting(5, 1, 1000)
+    gamma: float = setting(0.7, 0, 0.9999)
     batch_size: int = setting(256, 1, 1_000_000)
-    updates: int = setting(1, 1)
+    updates: int = setting(4, 1)
     warmup: float = setting(0.02, 0, 0.9)
-    tau: float = setting(0.05, TINY, 1)
+    tau: float = setting(0.1, TINY, 1)
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class SACSettings(OffPolicySettings):
     """
 
     initial_temperature: float = setting(0.003, TINY)
-    target_entropy: float = setting(-1.0, -100, 0.69)
+    target_entropy: float = setting(-1.5, -100, 0.69)
 
 
 @dataclass(frozen=True)
@@ -58,10 +61,6 @@ class TD3Settings(OffPolicySettings):
 
     exploration_std: float = setting(0.3)
     target_std: float = setting(0.1)
-
-
-def _relu(values: np.ndarray) -> np.ndarray:
-    return np.maximum(values, 0)
 
 
 def _replay_arguments(settings: OffPolicySettings) -> dict[str, Any]:
@@ -79,9 +78,8 @@ class SAC(SB3Agent):
     """Stable-Baselines3's soft actor-critic. The trained agent takes the squashed mean."""
 
     Settings: ClassVar[type] = SACSettings
-    activation = _relu
     squashed = True
-    tuned: ClassVar[dict[str, dict[str, Any]]] = {}
+    tuned = OFF_POLICY
 
     def _make_model(self, env: LearnerEnv, **shared: Any) -> sb3.SAC:
         return sb3.SAC(
@@ -101,9 +99,8 @@ class TD3(SB3Agent):
     """Stable-Baselines3's twin delayed DDPG, exploring with Gaussian noise."""
 
     Settings: ClassVar[type] = TD3Settings
-    activation = _relu
     squashed = True
-    tuned: ClassVar[dict[str, dict[str, Any]]] = {}
+    tuned = OFF_POLICY
 
     def _make_model(self, env: LearnerEnv, **shared: Any) -> sb3.TD3:
         spread = np.full(len(self._low), self.settings.exploration_std)

@@ -4,13 +4,14 @@ import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numpy as np
 import stable_baselines3 as sb3
 import torch
 
+from safe_corridor_baselines.ranges import TINY, setting
 from safe_corridor_baselines.rl.base import SB3Agent
 from safe_corridor_baselines.rl.learner_env import LearnerEnv
-from safe_corridor_baselines.rl.settings import TINY, RLSettings, setting
+from safe_corridor_baselines.rl.settings import RLSettings
+from safe_corridor_baselines.rl.tuned import ON_POLICY
 
 
 @dataclass(frozen=True)
@@ -26,21 +27,20 @@ class PPOSettings(RLSettings):
         initial_std: The first spread of the actions, as a share of half the input range.
     """
 
-    rollout: int = setting(32, 2, 100_000)
-    batch_size: int = setting(1024, 2)
+    rollout: int = setting(16, 2, 100_000)
+    batch_size: int = setting(512, 2)
     epochs: int = setting(4, 1)
-    gae_lambda: float = setting(0.8, 0, 1)
+    gae_lambda: float = setting(0.6, 0, 1)
     clip_range: float = setting(0.2, TINY, 1)
-    initial_std: float = setting(0.5, TINY, 10)
+    initial_std: float = setting(0.4, TINY, 10)
 
 
 class PPO(SB3Agent):
     """Stable-Baselines3's PPO, with a Gaussian policy whose mean is the trained agent's action."""
 
     Settings: ClassVar[type] = PPOSettings
-    activation = np.tanh
     squashed = False
-    tuned: ClassVar[dict[str, dict[str, Any]]] = {}
+    tuned = ON_POLICY
 
     def _make_model(self, env: LearnerEnv, **shared: Any) -> sb3.PPO:
         settings = self.settings

@@ -1,17 +1,8 @@
-"""The settings that all RL agents share, and the checking of their ranges."""
+"""The settings that all RL agents share."""
 
-import math
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import dataclass
 
-from safe_corridor_gym import InputError
-
-TINY = 1e-12  # the least value of a setting that must be positive
-
-
-def setting(default: Any, low: float = 0, high: float = math.inf) -> Any:
-    """A number, or a tuple of numbers, between `low` and `high` inclusive."""
-    return field(default=default, metadata={"range": (low, high)})
+from safe_corridor_baselines.ranges import TINY, check_settings, setting
 
 
 @dataclass(frozen=True)
@@ -24,7 +15,7 @@ class RLSettings:
         num_envs: Environments stepped side by side.
         action_repeat: Plant steps for which an action is held in training. The filter still
             acts at every step, and so does the trained agent.
-        hidden: Widths of the hidden layers, of actor and critics alike.
+        hidden: Widths of the hidden ReLU layers, of actor and critics alike.
         gamma: The discount per decision, that is per `action_repeat` plant steps.
         learning_rate: Adam's first step size. It falls linearly to zero.
         reward_scale: The learner sees sign(r) log(1 + |r| / reward_scale), which is linear in
@@ -33,32 +24,14 @@ class RLSettings:
             without the filter.
     """
 
-    steps: int = setting(1_500_000, 1)
-    num_envs: int = setting(128, 1, 65_536)
+    steps: int = setting(1_200_000, 1)
+    num_envs: int = setting(256, 1, 65_536)
     action_repeat: int = setting(4, 1, 1000)
-    hidden: tuple[int, ...] = setting((64, 64), 1, 4096)
-    gamma: float = setting(0.85, 0, 0.9999)
-    learning_rate: float = setting(3e-3, TINY, 1)
+    hidden: tuple[int, ...] = setting((32, 32), 1, 4096)
+    gamma: float = setting(0.8, 0, 0.9999)
+    learning_rate: float = setting(5e-3, TINY, 1)
     reward_scale: float = setting(1.0, TINY)
     penalty: float = setting(0.0)
 
     def __post_init__(self) -> None:
-        for entry in fields(self):
-            value = getattr(self, entry.name)
-            low, high = entry.metadata["range"]
-            whole = entry.type is not float
-            wanted = f"{'whole number' if whole else 'number'} from {low:g} to {high:g}"
-            if isinstance(entry.default, tuple):
-                wanted = f"list of layer widths, each a {wanted}"
-                valid = isinstance(value, tuple | list) and 1 <= len(value) <= 16
-                valid = valid and all(_within(item, low, high, whole) for item in value)
-            else:
-                valid = _within(value, low, high, whole)
-            if not valid:
-                raise InputError(f"The setting {entry.name} must be a {wanted}, not {value!r}.")
-
-
-def _within(value: object, low: float, high: float, whole: bool) -> bool:
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return False
-    return (isinstance(value, int) or not whole) and low <= value <= high and value < math.inf
+        check_settings(self)
