@@ -1,5 +1,6 @@
 """Symbols, exact numbers, and the text form of a SymPy expression."""
 
+import cmath
 from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
@@ -49,12 +50,21 @@ def is_identically_zero(expression: Expr) -> bool:
         return bool(expression == 0)
     names = sorted(expression.free_symbols, key=str)
     probe = {name: sympy.Float(0.3719 + 0.1137 * index, 30) for index, name in enumerate(names)}
-    value = expression.xreplace(probe).evalf(30)
-    if (value.is_finite and abs(value) > 1e-22) or sympy.count_ops(expression) > 60:
+    value = _value_at(expression, probe)
+    if value is sympy.nan or abs(value) > 1e-22 or sympy.count_ops(expression) > 60:
         return False
     if any(power.exp.is_Integer and abs(power.exp) > 4 for power in expression.atoms(sympy.Pow)):
         return False
     return bool(sympy.expand(expression.rewrite(sympy.exp)) == 0)
+
+
+def _value_at(expression: Expr, point: dict[Symbol, Expr]) -> Expr:
+    """NaN once any part overflows a float: the sine of such a number can take for ever."""
+    parts = [_value_at(part, point) for part in expression.args]
+    if any(part is sympy.nan for part in parts):
+        return sympy.nan
+    value = (expression.func(*parts) if parts else point.get(expression, expression)).evalf(30)
+    return value if cmath.isfinite(complex(value)) else sympy.nan
 
 
 class _Printer(StrPrinter):

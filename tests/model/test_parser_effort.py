@@ -37,6 +37,16 @@ def test_the_check_for_affinity_is_limited_too():
         PLANT.replace(input_constraints=[f"u + {tower}"])
 
 
+def test_the_check_for_affinity_survives_an_enormous_angle():
+    with pytest.raises(ProblemError, match="not affine"):
+        PLANT.replace(input_constraints=["u + tan(exp(exp(64)*u))"])
+
+
+def test_a_gain_that_only_looks_bent_is_affine():
+    state = {"derivative": "u + u**2*(sin(x)**2 + cos(x)**2 - 1)", "domain": [-2, 2]}
+    assert PLANT.replace(states={"x": state}).dynamics[0].has(*PLANT.inputs)
+
+
 def test_an_input_constraint_must_be_defined_at_zero():
     with pytest.raises(ProblemError, match=r"input_constraints\[0\]"):
         PLANT.replace(input_constraints=["(u**2 + u)/u"])
