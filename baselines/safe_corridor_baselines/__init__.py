@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from safe_corridor_baselines.callback import SafetyCallback
-    from safe_corridor_baselines.dpc import DPC
-    from safe_corridor_baselines.mpc import MPC, CorridorMPC
+    from safe_corridor_baselines.dpc import DPC, DPCSettings
+    from safe_corridor_baselines.mpc import MPC, CorridorMPC, MPCSettings
     from safe_corridor_baselines.rl import PPO, SAC, TD3, PPOLagrangian
     from safe_corridor_baselines.vec_env import SB3VecEnv
 
@@ -20,6 +20,8 @@ __all__ = [
     "SAC",
     "TD3",
     "CorridorMPC",
+    "DPCSettings",
+    "MPCSettings",
     "PPOLagrangian",
     "SB3VecEnv",
     "SafetyCallback",
@@ -27,7 +29,9 @@ __all__ = [
 
 _MODULES = {
     "DPC": "dpc",
+    "DPCSettings": "dpc",
     "MPC": "mpc",
+    "MPCSettings": "mpc",
     "CorridorMPC": "mpc",
     "PPO": "rl",
     "SAC": "rl",

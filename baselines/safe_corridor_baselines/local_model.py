@@ -45,8 +45,8 @@ class Quadratics:
     def __init__(self, task: Any, expressions: Sequence[sympy.Expr]) -> None:
         problem = task.problem
         symbols, free = (*task.variables, *problem.inputs), (*problem.states, *problem.inputs)
-        gradients = [[_derivative(each, z) for z in free] for each in expressions]
-        hessians = [[[_derivative(g, z) for z in free] for g in each] for each in gradients]
+        gradients = [[derivative(each, z) for z in free] for each in expressions]
+        hessians = [[[derivative(g, z) for z in free] for g in each] for each in gradients]
         self.value = ArrayFunction(symbols, expressions)
         self.gradient = ArrayFunction(symbols, gradients)
         self._hessian = ArrayFunction(symbols, hessians)
@@ -74,7 +74,7 @@ class LocalModel:
         symbols, free = (*task.variables, *problem.inputs), (*problem.states, *problem.inputs)
         self._count = len(problem.states)
         self._flow = ArrayFunction(symbols, problem.dynamics)
-        jacobian = [[_derivative(rate, z) for z in free] for rate in problem.dynamics]
+        jacobian = [[derivative(rate, z) for z in free] for rate in problem.dynamics]
         self._jacobian = ArrayFunction(symbols, jacobian)
         self.cost = Quadratics(task, [-task.reward])
         self.excess = Quadratics(task, [-h for h in problem.barriers])
@@ -112,7 +112,7 @@ def known_values(env: Any, times: np.ndarray) -> np.ndarray:
     return np.stack([np.broadcast_to(values[name], times.shape) for name in names], axis=1)
 
 
-def _derivative(expression: sympy.Expr, symbol: sympy.Symbol) -> sympy.Expr:
+def derivative(expression: sympy.Expr, symbol: sympy.Symbol) -> sympy.Expr:
     """The derivative, with a kink smoothed over the last bits so that it is defined everywhere."""
     smooth = expression.replace(sympy.Abs, lambda inner: sympy.sqrt(inner**2 + 1e-18))
     return smooth.diff(symbol)

@@ -61,7 +61,8 @@ class ModelBasedAgent(Agent):
 
     def _decode(self, observations: np.ndarray) -> np.ndarray:
         """The task's variables, with zero for those that the observation does not tell."""
-        return np.where(self._told, self._env.task.decode(observations), 0.0)
+        with np.errstate(invalid="ignore"):
+            return np.where(self._told, self._env.task.decode(observations), 0.0)
 
 
 def checked_env(env: gym.Env, user: str) -> Any:

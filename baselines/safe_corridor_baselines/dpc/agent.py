@@ -4,7 +4,6 @@ import copy
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -13,6 +12,7 @@ import torch
 import safe_corridor_gym as scg
 from safe_corridor_baselines.dpc.loss import Loss
 from safe_corridor_baselines.dpc.policy import Network, Policy
+from safe_corridor_baselines.dpc.rollout import Rollout
 from safe_corridor_baselines.dpc.scenarios import Scenarios
 from safe_corridor_baselines.dpc.settings import TUNED, DPCSettings
 from safe_corridor_baselines.local_model import ArrayFunction
@@ -76,11 +76,12 @@ class DPC(ModelBasedAgent):
         features = [g * (f - m) for f, m, g in zip(self._features, mean, gain, strict=True)]
         middle = (*scenarios.points.mean(axis=0), *problem.input_limits.mean(axis=1))
         centre = dict(zip((*task.variables, *problem.inputs), middle, strict=True))
-        objective = Loss(task, settings, features, centre, certificate)
         network = Network(self._sizes, problem.input_limits, rng)
+        rollout = Rollout(task, settings, network, features, centre, certificate)
+        objective = Loss(task, settings, rollout)
 
         with _one_thread(), torch.enable_grad():
-            for update, loss in enumerate(descend(network, objective, scenarios, settings), 1):
+            for update, loss in enumerate(_descend(network, objective, scenarios, settings), 1):
                 if report is not None:
                     report(update, loss)
         self.load_weights(network.export(mean, gain))
@@ -117,24 +118,25 @@ class DPC(ModelBasedAgent):
         return mean, np.divide(1, spread, out=np.zeros_like(spread), where=useful)
 
 
-def descend(
-    network: Network, objective: Loss, scenarios: Any, settings: DPCSettings
+def _descend(
+    network: Network, objective: Loss, scenarios: Scenarios, settings: DPCSettings
 ) -> Iterator[float]:
     """Run Adam on the objective, yielding the loss of each update."""
-    parameters = list(network.parameters())
-    optimiser = torch.optim.Adam(parameters, betas=(0.9, 0.99), fused=True)
+    parameters = torch.from_numpy(network.parameters).requires_grad_()  # the same memory
+    optimiser = torch.optim.Adam([parameters], betas=(0.9, 0.99), fused=True)
     skipped = 0
     for update in range(settings.updates):
-        loss, ends = objective(network.forward, *scenarios.draw())
+        with np.errstate(all="ignore"):
+            loss, ends = objective(parameters, *scenarios.draw())
+            if loss.requires_grad:
+                (gradient,) = torch.autograd.grad(loss, parameters)
+            else:  # a constant reward, and no constraint nearby
+                gradient = torch.zeros_like(parameters)
         scenarios.advance(ends)
-        if not loss.requires_grad:
-            raise scg.InputError("DPC has nothing to learn: no input changes its loss.")
-        gradients = torch.autograd.grad(loss, parameters)
-        # Steps of equal length keep a rare rollout that diverges from swamping Adam's averages.
-        length = float(torch.nn.utils.get_total_norm(gradients))
+        # Gradients of equal length keep a rare rollout that diverges from swamping Adam's averages.
+        length = float(gradient.norm())
         if math.isfinite(length):
-            for parameter, gradient in zip(parameters, gradients, strict=True):
-                parameter.grad = gradient / (length + 1e-20)
+            parameters.grad = gradient / (length + 1e-20)
             fall = (1 + math.cos(math.pi * update / settings.updates)) / 2
             optimiser.param_groups[0]["lr"] = settings.learning_rate * fall
             optimiser.step()

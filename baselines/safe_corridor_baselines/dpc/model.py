@@ -1,26 +1,25 @@
-"""The torch model, generated from a task's expressions.
+"""DPC's differentiable model, generated from a task's expressions.
 
-Tensors hold one quantity in each row and one rollout in each column. A rollout's time goes into
-the number of torch operations, not their size, so each step uses as few as it can.
+Arrays hold one quantity in each row and one rollout in each column, after a first axis for the step
+if they have one. A pullback takes the loss's gradient in a function's output to that in its input.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 import sympy
-import torch
-from torch import Tensor
 
+from safe_corridor_baselines.local_model import derivative
 from safe_corridor_gym import Problem, Program
 
 
-class TorchMap:
-    """Expressions as `offset(known) + matrix @ moving + rest(moving, known)`.
+class SplitFunction:
+    """Expressions as `offset(known) + matrix @ moving + mixing @ rest(moving, known)`.
 
-    The `moving` symbols carry gradients and the `known` ones do not. All terms that are linear in
-    the moving symbols take one matrix product, and the offsets of a whole rollout are found at once.
+    The `moving` symbols carry gradients and the `known` ones do not. A step of a rollout then costs
+    one product for all linear terms, while offsets and Jacobians are found for all steps at once.
     """
 
     def __init__(
@@ -40,24 +39,45 @@ class TorchMap:
         matrix = np.zeros((len(offsets), len(parts)), dtype=np.float32)
         for row, column, factor in entries:
             matrix[row, column] += factor
-        self._linear, self._mixing = map(torch.tensor, np.hsplit(matrix, [len(moving)]))
+        self._matrix, self._mixing = map(np.ascontiguousarray, np.hsplit(matrix, [len(moving)]))
+        rest = list(parts)[len(moving) :]
         self._offsets = Program(known, offsets)
-        self._rest = Program((*moving, *known), list(parts)[len(moving) :])
+        self._rest = Program((*moving, *known), rest)
+        self._slopes = Program((*moving, *known), [derivative(f, z) for f in rest for z in moving])
 
-    def offsets(self, known: np.ndarray) -> tuple[Tensor, ...]:
-        """One offset for each step, from the known values, which are (symbols, steps, batch)."""
-        values = self._offsets.evaluate(list(known))
-        offsets = np.empty((known.shape[1], len(values), known.shape[2]), dtype=np.float32)
-        for row, value in enumerate(values):
-            offsets[:, row] = value
-        return torch.from_numpy(offsets).unbind()
+    def along(self, known: np.ndarray) -> Callable[[int, np.ndarray], np.ndarray]:
+        """The function of (step, moving values), given the known values of every step."""
+        offsets = _table(self._offsets, known)
 
-    def __call__(self, moving: Tensor, known: Tensor, offset: Tensor) -> Tensor:
-        values = torch.addmm(offset, self._linear, moving)
-        if not self._rest.results:
+        def evaluate(k: int, moving: np.ndarray) -> np.ndarray:
+            values = self._matrix.dot(moving)
+            values += offsets[k]
+            if self._mixing.size:
+                values += self._mixing.dot(np.array(self._rest.evaluate([*moving, *known[k]])))
             return values
-        rest = self._rest.evaluate(moving.unbind() + known.unbind(), torch)
-        return torch.addmm(values, self._mixing, torch.stack(rest))
+
+        return evaluate
+
+    def pullback(
+        self, moving: np.ndarray, known: np.ndarray
+    ) -> Callable[[int, np.ndarray], np.ndarray]:
+        """The pullback as a function of (step, gradient), given the values of every step."""
+        if not self._mixing.size:
+            return lambda k, gradient: self._matrix.T.dot(gradient)
+        slopes = _table(self._slopes, moving, known).reshape(len(moving), -1, *moving.shape[1:])
+        return lambda k, gradient: (
+            self._matrix.T.dot(gradient)
+            + np.einsum("pzb,pb->zb", slopes[k], self._mixing.T.dot(gradient))
+        )
+
+
+def _table(program: Program, *arrays: np.ndarray) -> np.ndarray:
+    values = program.evaluate([rows for array in arrays for rows in array.swapaxes(0, 1)])
+    steps, _, batch = arrays[0].shape
+    table = np.empty((steps, len(values), batch), dtype=arrays[0].dtype)
+    for row, value in enumerate(values):
+        table[:, row] = value
+    return table
 
 
 def next_state(
@@ -88,34 +108,51 @@ def next_state(
 
 
 class DifferentiableFilter:
-    """The safety filter's rows, met by alternating projections. It guarantees nothing.
+    """The safety filter's rows, met by projecting on them and on the input limits in turn.
 
-    It equals the filter where one row binds and the answer is inside the input limits. A model
-    step longer than the plant's gets a lower alpha and a higher trigger to match.
+    It guarantees nothing, and equals the filter only where one row binds and no limit does. A model
+    step longer than the plant's gets a lower slope alpha and a higher trigger to match.
+
+    Attributes:
+        rows: For each barrier, how far it is above its trigger, the row's constant and its gains.
     """
-
-    SWEEPS = 2
 
     def __init__(self, certificate: Any, known: Sequence[sympy.Symbol], stride: int) -> None:
         problem = certificate.problem
-        no_input = dict.fromkeys(problem.inputs, sympy.S.Zero)
         expressions = []
         for condition in certificate.conditions:
             level = condition.levels[-1]
-            excess = max(condition.alpha - 1 / (stride * problem.dt), 0)
-            gains = [condition.row.diff(u).xreplace(no_input) for u in problem.inputs]
-            constant = condition.row.xreplace(no_input) - excess * level
-            expressions += [level / stride, constant, *gains]
-        self.rows = TorchMap(expressions, problem.states, known)
-        self._triggers = torch.tensor([[[float(each.a)]] for each in certificate.conditions])
-        self._low, self._high = torch.tensor(problem.input_limits).float().split(1, dim=1)
+            slope = 0.0 if isinstance(condition.alpha, str) else condition.alpha
+            excess = max(slope - 1 / (stride * problem.dt), 0)
+            constant = condition.row.xreplace(dict.fromkeys(problem.inputs, 0)) - excess * level
+            expressions += [level - stride * condition.a, constant, *condition.gains]
+        self.rows = SplitFunction(expressions, problem.states, known)
+        self._low, self._high = problem.input_limits.T.astype(np.float32)[..., None]
+        self._sweeps = 1 if len(problem.inputs) == 1 else 2
 
-    def __call__(self, state: Tensor, action: Tensor, known: Tensor, offset: Tensor) -> Tensor:
-        rows = self.rows(state, known, offset).view(len(self._triggers), -1, state.shape[1])
-        level, constant, gains = rows.split([1, 1, len(action)], dim=1)
-        length = gains.square().sum(1, keepdim=True).clamp(min=1e-12)
-        direction = gains * ((level <= self._triggers) / length)
-        for _ in range(self.SWEEPS if len(action) > 1 else 1):
-            shortfall = (constant + (gains * action).sum(1, keepdim=True)).clamp(max=0)
-            action = (action - (direction * shortfall).sum(0)).clamp(self._low, self._high)
-        return action
+    def __call__(
+        self, rows: np.ndarray, action: np.ndarray
+    ) -> tuple[np.ndarray, Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]]:
+        """Return the filtered action, and its pullback to the rows and to the action."""
+        table = rows.reshape(-1, 2 + len(action), action.shape[1])
+        above, constant, gains = table[:, :1], table[:, 1:2], table[:, 2:]
+        scale = (above <= 0) / (np.square(gains).sum(1, keepdims=True) + 1e-12)
+        history = []
+        for _ in range(self._sweeps):
+            move = np.minimum(constant + (gains * action).sum(1, keepdims=True), 0) * scale
+            wanted = action - (gains * move).sum(0)
+            limited = np.minimum(np.maximum(wanted, self._low), self._high)
+            history.append((action, move, limited == wanted))
+            action = limited
+
+        def pullback(gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            to_rows = np.zeros_like(table)
+            for before, move, free in reversed(history):
+                gradient = gradient * free
+                to_row = -(gains * gradient).sum(1, keepdims=True) * (scale * (move < 0))
+                to_rows[:, 1:2] += to_row
+                to_rows[:, 2:] += to_row * (before - 2 * gains * move) - move * gradient
+                gradient = gradient + (gains * to_row).sum(0)
+            return to_rows.reshape(rows.shape), gradient
+
+        return action, pullback

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 import sympy
+from numpy.lib.stride_tricks import sliding_window_view
 
 from safe_corridor_baselines.dpc.settings import DPCSettings
 from safe_corridor_baselines.local_model import ArrayFunction, known_values
 from safe_corridor_gym import InputError
 
-EPISODES = 128
-START_TIMES = 100
+WALKERS, START_TIMES = 256, 60
+MOST_VALUES = 250_000_000  # a gigabyte of signals
 PROPOSALS = 8
 LAST_SEED = 2**29  # well below the evaluation seeds
 
@@ -38,8 +39,13 @@ class Scenarios:
                 f"horizon x stride is {settings.horizon * settings.stride} steps, which is more "
                 f"than the {task.steps} of an episode. Lower one of them."
             )
+        if settings.episodes * len(times) * len(task.variables) > MOST_VALUES:
+            raise InputError(
+                f"{settings.episodes} episodes of {len(times)} model steps are too many to hold. "
+                "Lower `episodes` or raise `stride`."
+            )
         first_states, forecasts = [], []
-        for seed in rng.integers(LAST_SEED, size=EPISODES):
+        for seed in rng.integers(LAST_SEED, size=settings.episodes):
             env.reset(seed=int(seed))
             first_states.append(np.array(env.state))
             forecasts.append(known_values(env, env.time + times).astype(np.float32))
@@ -51,14 +57,13 @@ class Scenarios:
         self._batch = self._fresh(settings.batch)
 
     def draw(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the starts and the known values of the next batch, as `Loss` takes them."""
+        """Return the starts and the known values of the next batch, as `Rollout` takes them."""
         episodes, times, states = self._batch
-        steps = np.arange(self._settings.horizon + 1)[:, None]
-        signals = self._known[episodes, times + steps].transpose(2, 0, 1)
-        bound = self._settings.disturbance * self._problem.disturbance
-        known = np.empty((len(signals) + len(bound), *signals.shape[1:]), dtype=np.float32)
-        known[: len(signals)] = signals
-        known[len(signals) :] = (bound * self._rng.uniform(-1, 1, states.shape)).T[:, None]
+        length, bound = self._settings.horizon + 1, self._problem.disturbance
+        signals = sliding_window_view(self._known, length, axis=1)[episodes, times].T
+        pushes = self._settings.disturbance * bound * self._rng.uniform(-1, 1, states.shape)
+        known = np.empty((length, signals.shape[1] + len(bound), len(times)), dtype=np.float32)
+        known[:, : -len(bound)], known[:, -len(bound) :] = signals, pushes.T
         return states.T.astype(np.float32, order="C"), known
 
     def advance(self, ends: np.ndarray) -> None:
@@ -72,29 +77,33 @@ class Scenarios:
         episodes[restart], times[restart], states[restart] = self._fresh(int(restart.sum()))
 
     def _fresh(self, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        chosen = self._rng.integers(len(self._states), size=count)
+        """The table of starts begins with each episode's own."""
+        scattered, place = self._rng.random((2, count))
+        among = np.where(scattered < self._settings.scatter, len(self._states), len(self._known))
+        chosen = (place * among).astype(int)
         return self._episodes[chosen], self._times[chosen], self._states[chosen]
 
     def _spread(
         self, states: np.ndarray, levels: ArrayFunction
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Walk each episode's start at random through the moving set.
+        """Walk the episodes' starts at random through the moving set.
 
         Drawing from the whole domain would not do: in six dimensions it seldom hits the set.
         """
         low, high = self._problem.domain.T
         width = np.where(np.isfinite(high - low), high - low, 10.0)
         stride = np.where(np.ptp(states, axis=0) > 0, states.std(axis=0), width / 20)
-        episodes = np.arange(EPISODES)
-        found = [(episodes, np.zeros(EPISODES, dtype=int), states.copy())]
+        found = [(np.arange(len(states)), np.zeros(len(states), dtype=int), states)]
+        episodes = np.arange(WALKERS) % len(states)
+        walkers = states[episodes]
         for time in np.linspace(0, self._last_start, START_TIMES).round().astype(int):
-            tried = states + stride * self._rng.normal(size=(PROPOSALS, *states.shape))
-            known = np.repeat(self._known[None, :, time], PROPOSALS, axis=0)
+            tried = walkers + stride * self._rng.normal(size=(PROPOSALS, *walkers.shape))
+            known = np.repeat(self._known[None, episodes, time], PROPOSALS, axis=0)
             with np.errstate(all="ignore"):
                 inside = (levels(np.concatenate([tried, known], axis=2)) >= 0).all(axis=2)
             inside &= ((tried > low) & (tried < high)).all(axis=2)
-            moved = episodes[inside.any(axis=0)]
-            states[moved] = tried[inside.argmax(axis=0)[moved], moved]
-            found.append((moved, np.full(len(moved), time), states[moved]))
+            moved = np.flatnonzero(inside.any(axis=0))
+            walkers[moved] = tried[inside.argmax(axis=0)[moved], moved]
+            found.append((episodes[moved], np.full(len(moved), time), walkers[moved]))
         which, when, where = map(np.concatenate, zip(*found, strict=True))
         return which, when, where

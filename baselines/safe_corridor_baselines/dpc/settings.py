@@ -22,8 +22,11 @@ class DPCSettings:
             their linearisation, here about the mean training state.
         features: What the network sees: the task's "observation", or the "variables" (states,
             signals and targets) that it tells, with no difference such as x - r among them.
-        restart: The share of rollouts that begin at a new random state. The others go on from
-            where they ended, so that the policy is trained where it goes. The paper's is 1.
+        episodes: How many episodes lend their signals, targets and first states to the rollouts.
+        restart: The share of rollouts that begin anew. The others go on from where they ended, so
+            that the policy is trained where it goes. The paper's is 1.
+        scatter: The share of new rollouts that begin at a random time and safe state. The others
+            begin where an episode does.
         disturbance: Each rollout meets a constant disturbance, drawn uniformly within this
             multiple of the Problem's bound. The paper's is 0.
         penalty: The cost of a constraint c >= 0. "relu" is the violation and "squared" its square.
@@ -34,8 +37,9 @@ class DPCSettings:
             each barrier. Zero turns it off.
         barrier_alpha: The share of h that may be lost in one model step.
         barrier_margin: The paper's d.
-        through_filter: Whether rollouts pass through a differentiable form of the safety filter.
-            It has no effect on training without the filter.
+        through_filter: Whether rollouts pass through a differentiable form of the safety filter,
+            which then takes the barrier penalty's place. It has no effect on training without the
+            filter.
         correction_weight: Of the squared correction that this filter makes.
     """
 
@@ -47,7 +51,9 @@ class DPCSettings:
     stride: int = setting(1, 1, 1000)
     model: Literal["nonlinear", "linear"] = "nonlinear"
     features: Literal["observation", "variables"] = "observation"
+    episodes: int = setting(256, 1, 65_536)
     restart: float = setting(0.25, TINY, 1)
+    scatter: float = setting(0.9, 0, 1)
     disturbance: float = setting(1.0, 0, 10)
     penalty: Literal["relu", "squared", "log10"] = "relu"
     constraint_weight: float = setting(100.0)
@@ -55,10 +61,39 @@ class DPCSettings:
     barrier_alpha: float = setting(0.5, TINY, 1)
     barrier_margin: float = setting(0.001)
     through_filter: bool = False
-    correction_weight: float = setting(0.01)
+    correction_weight: float = setting(0.003)
 
     def __post_init__(self) -> None:
         check_settings(self)
 
 
-TUNED: dict[str, dict[str, Any]] = {}
+_AT_THE_WALL = {"through_filter": True, "barrier_margin": 0.004}
+
+TUNED: dict[str, dict[str, Any]] = {
+    "SafeCorridorLure-v0": _AT_THE_WALL | {"updates": 1500, "stride": 2},
+    "SafeCorridor3D-v0": {
+        "updates": 1600,
+        "hidden": (64, 64),
+        "learning_rate": 0.01,
+        "stride": 2,
+        "episodes": 1024,
+        "barrier_margin": 0.007,
+        "through_filter": True,
+    },
+    "SafePointMass-v0": _AT_THE_WALL
+    | {"updates": 1500, "stride": 2, "horizon": 30, "batch": 64, "learning_rate": 0.01},
+    # Through the filter, this policy settles for pushing at a pillar. The penalty steers it round.
+    "SafeUnicycle-v0": {
+        "updates": 2400,
+        "batch": 48,
+        "hidden": (64, 64, 64),
+        "learning_rate": 0.003,
+        "horizon": 18,
+        "stride": 8,
+        "episodes": 2048,
+        "restart": 0.7,
+        "scatter": 0.05,
+        "barrier_alpha": 0.3,
+    },
+    "SafeFreeFlyer-v0": {"updates": 1000, "stride": 20, "learning_rate": 0.01},
+}

@@ -89,8 +89,8 @@ class Planner:
         self._plan[solved] = stages[solved, ..., 0] + moved[..., 0]
         multipliers = np.maximum(slacks, 0) * self._slack_gain
         self._multipliers[solved] = multipliers.reshape(-1, *self._multipliers.shape[1:])
-        # A failed plan is expanded about the present state next time, in case it was the cause.
-        self._plan[failed, :, :count] = variables[failed, None, :count]
+        # A failed plan loses its states, in case they were the cause.
+        self._plan[failed, :, :count] = 0
         self._multipliers[failed] = 0
         stage = np.minimum(failed, len(self._steps) - 1)
         return self._plan[np.arange(len(stage)), stage, count:], failed
@@ -108,6 +108,8 @@ class Planner:
         model, size, slacks, rows = self._model, self._size, self._slacks, len(variables)
         count, inputs = len(self._problem.states), len(self._problem.inputs)
         planned_inputs = self._plan[..., count:]
+        # The plan moves with the state, which matters when an observed angle wraps around.
+        self._plan[..., :count] += variables[:, None, :count] - self._plan[:, :1, :count]
         states = np.concatenate([variables[:, None, :count], self._plan[..., :count]], axis=1)
         known = np.tensordot(variables[:, count:], self._forecast[0], (1, 2)) + self._forecast[1]
         points = np.concatenate([states, known], axis=2)

@@ -33,4 +33,8 @@ class MPCSettings:
         check_settings(self)
 
 
-TUNED: dict[str, dict[str, Any]] = {}
+TUNED: dict[str, dict[str, Any]] = {
+    "SafePointMass-v0": {"stride": 8},
+    "SafeUnicycle-v0": {"horizon": 10, "stride": 8, "damping": 1.0, "constraint_weight": 1e4},
+    "SafeFreeFlyer-v0": {"stride": 30},
+}

@@ -4,6 +4,7 @@ For any other task it is the model about a trajectory, and solving it again and 
 convex programming.
 """
 
+import contextlib
 import warnings
 from dataclasses import dataclass, replace
 from typing import Any
@@ -106,12 +107,13 @@ class EpisodeProgram:
         with warnings.catch_warnings():
             # The replay in the environment, not the solver's status, judges an inexact answer.
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            try:
+            with contextlib.suppress(cp.SolverError):
                 program.solve(solver=cp.CLARABEL, max_threads=1)
-            except cp.SolverError as error:
-                raise SafeCorridorError(f"The optimum's program failed: {error}") from None
         if change.value is None:
-            raise SafeCorridorError(f"The optimum's program is {program.status}.")
+            raise SafeCorridorError(
+                "No inputs were found: the solver failed on this episode's program, as it does "
+                "when no input can hold the plant."
+            )
 
         moved = change.value.reshape(steps, -1)
         spent = plan.stride * model.cost.value(after).sum() + slope @ change.value + price.value

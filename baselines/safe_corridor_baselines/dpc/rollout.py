@@ -1,0 +1,129 @@
+"""The closed loop of policy, filter and model over a horizon, as one torch operation.
+
+A rollout is a long chain of small operations, on which autograd spends most of its time in
+overhead. So the chain runs in NumPy, and its gradient comes from the adjoint recursion.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+import torch
+from torch import Tensor
+
+from safe_corridor_baselines.dpc.model import DifferentiableFilter, SplitFunction, next_state
+from safe_corridor_baselines.dpc.policy import Network
+from safe_corridor_baselines.dpc.settings import DPCSettings
+
+Pullback = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+
+
+class Rollout:
+    """Maps the network's parameters to a batch of trajectories, differentiably.
+
+    Args:
+        task: The expressions of a ProblemEnv.
+        features: What the network sees, as expressions in the task's variables.
+        centre: The value of each variable and input at which the linear model is taken.
+        certificate: The filter to train through, if any.
+    """
+
+    def __init__(
+        self,
+        task: Any,
+        settings: DPCSettings,
+        network: Network,
+        features: Sequence[sympy.Expr],
+        centre: dict[sympy.Symbol, float],
+        certificate: Any = None,
+    ) -> None:
+        problem = task.problem
+        pushes = [sympy.Symbol(f"(w{index})", real=True) for index in range(len(problem.states))]
+        known = (*task.variables[len(problem.states) :], *pushes)
+        period = settings.stride * problem.dt
+        step = next_state(problem, pushes, period, centre, settings.model == "linear")
+        self._network = network
+        self._observe = SplitFunction(features, problem.states, known)
+        self._step = SplitFunction(step, (*problem.states, *problem.inputs), known)
+        self.filter: DifferentiableFilter | None = None
+        if certificate is not None:
+            self.filter = DifferentiableFilter(certificate, known, settings.stride)
+
+    def __call__(
+        self, parameters: Tensor, starts: np.ndarray, known: np.ndarray
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """Return the states, the applied inputs and the proposed ones, each (step, size, batch).
+
+        `starts` is (states, batch). `known` is (horizon + 1, symbols, batch): the task's variables
+        other than the states, then the disturbance.
+        """
+        return _Operation.apply(parameters, lambda values: self._run(values, starts, known[:-1]))
+
+    def _run(
+        self, parameters: np.ndarray, starts: np.ndarray, known: np.ndarray
+    ) -> tuple[tuple[np.ndarray, ...], Pullback]:
+        network, layers = self._network, self._network.layers(parameters)
+        steps, (count, batch), inputs = len(known), starts.shape, len(network.reach)
+        path = np.empty((steps + 1, count + inputs, batch), dtype=parameters.dtype)
+        states, applied = path[:, :count], path[:-1, count:]
+        squashed, proposed = np.empty_like(applied), np.empty_like(applied)
+        feeds = [np.empty((steps, layer.shape[1], batch), path.dtype) for layer in layers]
+        for feed in feeds:
+            feed[:, -1] = 1  # what the bias multiplies
+        observe, step = self._observe.along(known), self._step.along(known)
+        if self.filter:
+            rows = self.filter.rows.along(known)
+        unfilter = []
+
+        states[0] = starts
+        for k in range(steps):
+            feeds[0][k, :-1] = observe(k, states[k])
+            for layer, feed, fed in zip(layers, feeds, feeds[1:], strict=False):
+                np.maximum(layer.dot(feed[k]), 0, out=fed[k, :-1])
+            np.tanh(layers[-1].dot(feeds[-1][k]), out=squashed[k])
+            applied[k] = proposed[k] = network.middle + network.reach * squashed[k]
+            if self.filter:
+                applied[k], back = self.filter(rows(k, states[k]), proposed[k])
+                unfilter.append(back)
+            states[k + 1] = step(k, path[k])
+
+        def pullback(to_states: np.ndarray, to_applied: np.ndarray, to_proposed: np.ndarray) -> Any:
+            unobserve = self._observe.pullback(states[:-1], known)
+            unstep = self._step.pullback(path[:-1], known)
+            if self.filter:
+                unrow = self.filter.rows.pullback(states[:-1], known)
+            slopes = network.reach * (1 - squashed**2)
+            gradient = np.zeros_like(parameters)
+            chain = list(zip(layers, feeds, network.layers(gradient), strict=True))[::-1]
+
+            costate = to_states[-1]
+            for k in reversed(range(steps)):
+                both = unstep(k, costate)
+                costate, to_action = both[:count] + to_states[k], both[count:] + to_applied[k]
+                if self.filter:
+                    to_rows, to_action = unfilter[k](to_action)
+                    costate += unrow(k, to_rows)
+                signal = (to_action + to_proposed[k]) * slopes[k]
+                for layer, feed, total in chain:
+                    total += signal.dot(feed[k].T)
+                    signal = layer.T.dot(signal)[:-1]
+                    if feed is not feeds[0]:
+                        signal *= feed[k, :-1] > 0
+                costate += unobserve(k, signal)
+            return gradient
+
+        return (states, applied, proposed), pullback
+
+
+class _Operation(torch.autograd.Function):
+    """Enters a NumPy function that returns its own pullback into torch's graph."""
+
+    @staticmethod
+    def forward(context: Any, parameters: Tensor, run: Callable[..., Any]) -> tuple[Tensor, ...]:
+        arrays, context.pullback = run(parameters.detach().numpy())
+        return tuple(map(torch.from_numpy, arrays))
+
+    @staticmethod
+    def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, None]:
+        return torch.from_numpy(context.pullback(*(each.numpy() for each in gradients))), None
