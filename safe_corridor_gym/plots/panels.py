@@ -76,7 +76,7 @@ def draw_barrier(axis: Any, runs: list[Run]) -> None:
         if len(condition.levels) == 1
     }
     least = [np.append(run.episode.barriers[0].min(), run.episode.barrier) for run in runs]
-    low, high = _view([np.zeros(1), *(values[values >= 0] for values in least)], least)
+    low, high = _view([np.zeros(1), *(values[values >= 0] for values in least)], least, 2)
     for level in sorted(levels):
         axis.axhline(level, color=_GREEN, ls="--", lw=1, label="trigger level a")
     axis.axhline(0, color=_INK, ls="-.", lw=1, label="edge of the safe set")
@@ -188,13 +188,15 @@ def _span(arrays: list[np.ndarray]) -> tuple[float, float]:
     return (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
 
 
-def _view(needed: list[np.ndarray], wanted: list[np.ndarray]) -> tuple[float, float]:
+def _view(
+    needed: list[np.ndarray], wanted: list[np.ndarray], room: float = 1
+) -> tuple[float, float]:
     """Limits that hold what is needed, and what is wanted unless it would dwarf the rest."""
     low, high = _span(needed)
     lowest, highest = _span([*needed, *wanted])
     size = high - low or highest - lowest or 1.0
-    low = lowest if low - lowest < 2 * size else low - 0.4 * size
-    high = highest if highest - high < 2 * size else high + 0.4 * size
+    low = lowest if low - lowest < room * size else low - 0.4 * size
+    high = highest if highest - high < room * size else high + 0.4 * size
     return low - 0.07 * size, high + 0.07 * size
 
 
