@@ -58,7 +58,7 @@ class HostilePolicy:
         self._kind, self._random = kind, np.random.default_rng(seed)
         self._steps_left = 0
 
-    def __call__(self, point: np.ndarray) -> np.ndarray:
+    def __call__(self, point: np.ndarray) -> Any:
         random = self._random
         if self._kind == "random":
             return random.uniform(self._low, self._high)

@@ -45,7 +45,7 @@ def backup_bound(problem: scg.Problem, alpha: float, right_side: float) -> float
 def check_backup(certificate: scg.Certificate) -> tuple[float, float]:
     """On a grid over the annulus: the largest backup input, and its largest error in the row."""
     problem, condition = certificate.problem, certificate.conditions[0]
-    values, rates = (np.linspace(*ends, 11) for ends in problem.signal_bounds["r"][:2])
+    values, rates = (np.linspace(low, high, 11) for low, high in problem.signal_bounds["r"][:2])
     h, side, r, rate = np.meshgrid(np.linspace(-B, A, 101), (-1.0, 1.0), values, rates)
     error = side * np.sqrt(EPSILON - h)
     x = r + error
@@ -101,7 +101,7 @@ def _original_barrier(problem: scg.Problem) -> list[str]:
         lines.append(f"  With alpha = {alpha:g} it {verdict} at |u| <= 2; {needs}.")
     if searched := global_proof(problem, None, 2.0):
         lines += [
-            f"  With alpha searched for, it is proved at |u| <= 2, with alpha = {searched.alpha[0]}.",
+            f"  With a search, it is proved at |u| <= 2, with alpha = {searched.alpha[0]}.",
             "  The paper tries only u = 0 away from the boundary, which forces a large alpha. The",
             "  definition allows any input there. It still solves a QP at every step.",
         ]

@@ -75,8 +75,16 @@ def plants() -> None:
     row(*(verdicts[verdict] for verdict in scg.Verdict), *map(sum, zip(*outcomes, strict=True)))
 
 
+def intervals() -> None:
+    ours, theirs = trials.interval_seconds()
+    table("Ours (microseconds a box)", "mpmath", "Ratio")
+    row(ours * 1e6, theirs * 1e6, round(theirs / ours))
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (margins, intrusion, files, pendulum, plants)}
+    parts = {
+        part.__name__: part for part in (margins, intrusion, files, pendulum, plants, intervals)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     for name in parser.parse_args().parts or parts:

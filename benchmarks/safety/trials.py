@@ -1,14 +1,18 @@
 """Hostile runs against a Certificate, and against Gymnasium's pendulum."""
 
 import dataclasses
+import timeit
 import warnings
 from typing import NamedTuple
 
 import gymnasium as gym
+import mpmath
 import numpy as np
 
 import safe_corridor_gym as scg
 from benchmarks.safety.reference_plant import ReferencePlant
+from safe_corridor_gym.proof import intervals as iv
+from safe_corridor_gym.proof.intervals import Interval
 
 ALARMS = scg.Status.OUTSIDE_SET | scg.Status.MODEL_MISMATCH | scg.Status.INFEASIBLE
 ALARMS |= scg.Status.SIGNAL_OUT_OF_BOUNDS | scg.Status.SOLVER_FALLBACK
@@ -98,3 +102,24 @@ def pendulum_run(certificate: scg.Certificate, episodes: int) -> tuple[float, fl
             largest, lost = max(largest, abs(pendulum.state[0])), lost + (not info["guaranteed"])
         held = max(held, abs(pendulum.state[0])) if episode % 5 == 0 else held
     return largest, held, lost
+
+
+def interval_seconds(count: int = 1024) -> tuple[float, float]:
+    """Seconds for each box to enclose x*sin(y) + exp(x)*y: ours in a batch, and mpmath's."""
+    x, y = np.random.default_rng(0).uniform(-2, 2, (2, count))
+    left, right = Interval(x, x + 0.1), Interval(y, y + 0.1)
+    boxes = [
+        (mpmath.iv.mpf([p, p + 0.1]), mpmath.iv.mpf([q, q + 0.1]))
+        for p, q in zip(x, y, strict=True)
+    ]
+
+    def ours() -> object:
+        return iv.add(iv.mul(left, iv.sin(right)), iv.mul(iv.exp(left), right))
+
+    def theirs() -> object:
+        return [p * mpmath.iv.sin(q) + mpmath.iv.exp(p) * q for p, q in boxes]
+
+    batched, single = (
+        min(timeit.repeat(run, number=1, repeat=9)) / count for run in (ours, theirs)
+    )
+    return batched, single

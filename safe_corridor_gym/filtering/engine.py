@@ -78,7 +78,7 @@ class Engine:
         applied: np.ndarray,
         codes: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray, int]:
-        """The safe actions, the corrections, and all codes together. Fills `applied` and `codes`."""
+        """Safe actions, corrections, and all codes together. Fills `applied` and `codes`."""
         as_float32 = actions.dtype == np.float32
         proposed, corrections = np.array(actions, np.float64, order="C"), np.empty(len(points))
         everything = self.kernels.filter_many(

@@ -15,6 +15,7 @@ from safe_corridor_gym.filtering.status import (
     Alarm,
     Status,
 )
+from safe_corridor_gym.model.kernels import without_dispatch
 from safe_corridor_gym.model.points import Signals
 from safe_corridor_gym.proof.certificate import Certificate
 
@@ -52,7 +53,7 @@ _OUTCOMES = [
 
 
 class SafetyFilter:
-    """Returns the input nearest to the proposed one that keeps the state safe until the next sample.
+    """Returns the input nearest the proposed one that keeps the state safe for the whole step.
 
     Args:
         certificate: From `certify`. One that was read from a file is first proved again.
@@ -74,7 +75,7 @@ class SafetyFilter:
     ) -> None:
         self._alarm = Alarm(on_failure)
         self._engine = Engine(certificate, smoothing, solver)
-        self._batch_previous = np.empty((0, 0))
+        self._batch_previous: np.ndarray = np.empty((0, 0))
         self._prepare()
 
     @property
@@ -97,30 +98,38 @@ class SafetyFilter:
             t: The time, if the Problem has one.
         """
         engine, buffer, as_float32 = self._engine, self._buffer, False
-        # The common case, kept short: `struct` checks counts and types as it copies.
-        # Whatever it refuses takes the general path, which has the error messages.
+        # The common case, kept short: memory views and `struct` check counts and types as they
+        # copy. What they refuse takes the general path, which has the error messages.
         try:
-            if type(state) is _Array and state.ndim == 1 and state.dtype in self._state_types:
+            if type(state) is _Array and state.dtype is _FLOAT64:
+                self._state_view[:] = state
+            elif type(state) is _Array and state.ndim == 1 and state.dtype in self._state_types:
                 self._put_state(buffer, 0, *state.tolist())
             elif type(state) is list and type(state[-1]) is float:
                 self._put_state(buffer, 0, *state)
             else:
                 raise TypeError
-            if type(action) is _Array:
+            if type(action) is _Array and action.dtype is _FLOAT64:
+                self._action_view[:] = action
+            elif type(action) is _Array:
                 as_float32 = action.dtype is _FLOAT32
                 self._put_action(buffer, self._action_at, *action.tolist())
             else:
                 self._put_action(buffer, self._action_at, *action)
-            for name, start, writers in self._signals:
+            for name, view, start, writers in self._signals:
                 values = signals[name]  # type: ignore[index]
-                values = values.tolist() if type(values) is _Array else values
+                if type(values) is _Array:
+                    if len(values) == len(view) and values.dtype is _FLOAT64:
+                        view[:] = values
+                        continue
+                    values = values.tolist()
                 put, blanks = writers[len(values)]
                 put(buffer, start, *values, *blanks)
             if t is not None or self._is_timed:
                 if not isinstance(t, float):
                     raise TypeError
                 engine.point[-1] = t
-        except (TypeError, KeyError, IndexError, struct.error):
+        except (TypeError, ValueError, KeyError, IndexError, struct.error):
             points = engine.pack(state, signals, t)
             actions = engine.actions(action, points.shape[:-1])
             if points.ndim > 1:
@@ -135,7 +144,8 @@ class SafetyFilter:
             if code & LOST:
                 self._alarm.sound(code)
         applied = engine.applied.astype(_FLOAT32) if as_float32 else engine.applied.copy()
-        return _new(FilterResult, (applied, *_OUTCOMES[code]))
+        triggered, intervened, status, guaranteed = _OUTCOMES[code]
+        return _new(FilterResult, (applied, triggered, intervened, status, guaranteed))
 
     def _filter_batch(self, points: np.ndarray, actions: np.ndarray) -> FilterResult:
         if self._batch_previous.shape != actions.shape:
@@ -154,19 +164,24 @@ class SafetyFilter:
             return (lambda *arguments: pack_into(*arguments[:-ignored])) if ignored else pack_into
 
         engine = self._engine
-        self._buffer, self._filter_one = engine.work.data.cast("B"), engine.kernels.filter_one
+        self._buffer = engine.work.data.cast("B")
+        self._filter_one = without_dispatch(engine.kernels.filter_one)
+        self._state_view: Any = engine.point[: engine.kernels.N_STATES].data
+        self._action_view: Any = engine.action.data
         self._state_types = (_FLOAT64,) if engine.needs_float64 else (_FLOAT64, _FLOAT32)
         self._put_state = writer(engine.kernels.N_STATES)
         self._put_action, self._action_at = writer(len(engine.action)), 8 * engine.kernels.ACTION
         self._is_timed = engine.certificate.problem.time is not None
-        self._signals = []
+        self._signals: list[tuple[Any, ...]] = []
         for name, start, needed, declared in engine.layout.signals:
             blanks = engine.layout.blank[start : start + declared].tolist()
             writers = {
                 count: (writer(declared, max(count - declared, 0)), blanks[count:])
                 for count in range(needed, declared + 4)
             }
-            self._signals.append((name, 8 * start, writers))
+            self._signals.append(
+                (name, engine.point[start : start + declared].data, 8 * start, writers)
+            )
 
     def __getstate__(self) -> tuple[Any, ...]:
         return self._alarm, self._engine, self._batch_previous

@@ -37,7 +37,11 @@ def row_value(work: Array, j: int) -> float:
 def inspect_point(work: Array) -> int:
     """Which assumptions fail at this point, and whether a barrier is triggered."""
     code = 0
+    ordinary = True
     for i in range(N_POINT):
+        low, high = max(ACCEPTED[i, 0], GUARDS[i, 0], -FAR), min(ACCEPTED[i, 1], GUARDS[i, 1], FAR)
+        ordinary &= low <= work[i] <= high
+    for i in range(0 if ordinary else N_POINT):
         if not np.isfinite(work[i]):
             code |= NOT_FINITE
         if work[i] < ACCEPTED[i, 0] or work[i] > ACCEPTED[i, 1]:
@@ -92,10 +96,15 @@ def project_on_row(work: Array, j: int) -> None:
 
     If the row is out of reach, the result is the input that comes closest.
     """
+    if N_INPUTS == 1:
+        if work[GAIN + j] != 0.0:
+            work[APPLIED] = clip(
+                (AIM[j] - work[OFFSET + j]) / work[GAIN + j], LIMITS[0, 0], LIMITS[0, 1]
+            )
+        return
     near, far = 0.0, np.inf
     under, over = value_along(work, j, near), value_along(work, j, far)
-    # With one input the path is a single segment, and its corners need no search.
-    for corner in range(2 * N_INPUTS if N_INPUTS > 1 and over > 0.0 else 0):
+    for corner in range(2 * N_INPUTS if over > 0.0 else 0):
         i = corner // 2
         step = (LIMITS[i, corner % 2] - work[TARGET + i]) / work[GAIN + j * N_INPUTS + i]
         if near < step < far:
@@ -111,12 +120,31 @@ def project_on_row(work: Array, j: int) -> None:
 
 
 @inline
+def project_on_pair(work: Array, j: int, k: int) -> bool:
+    """Make rows j and k bind. True if that is the optimum, and it passes the check."""
+    jj, jk, kk = 0.0, 0.0, 0.0
+    need_j, need_k = AIM[j] - work[OFFSET + j], AIM[k] - work[OFFSET + k]
+    for i in range(N_INPUTS):
+        gain_j, gain_k = work[GAIN + j * N_INPUTS + i], work[GAIN + k * N_INPUTS + i]
+        jj, jk, kk = jj + gain_j * gain_j, jk + gain_j * gain_k, kk + gain_k * gain_k
+        need_j, need_k = need_j - gain_j * work[TARGET + i], need_k - gain_k * work[TARGET + i]
+    determinant = jj * kk - jk * jk
+    push_j, push_k = kk * need_j - jk * need_k, jj * need_k - jk * need_j
+    if not (determinant > 1e-6 * jj * kk and push_j >= 0.0 and push_k >= 0.0):
+        return False
+    for i in range(N_INPUTS):
+        push = push_j * work[GAIN + j * N_INPUTS + i] + push_k * work[GAIN + k * N_INPUTS + i]
+        work[APPLIED + i] = work[TARGET + i] + push / determinant
+    return meets_rows(work, 0.0)
+
+
+@inline
 def project(work: Array) -> int:
     """Take the most violated row, then any that share no input with those taken.
 
     Each result is optimal for the rows taken, so it is optimal for all if it meets the rest.
     """
-    moved, taken = 0, 0
+    moved, taken, last = 0, 0, 0
     for _ in range(N_ROWS):
         worst, least = -1, 0.0
         for j in range(N_ROWS):
@@ -129,14 +157,14 @@ def project(work: Array) -> int:
         for i in range(N_INPUTS):
             steered |= int(work[GAIN + worst * N_INPUTS + i] != 0.0) << i
         if steered & moved:
-            return UNSOLVED
+            return 0 if N_INPUTS > 1 and project_on_pair(work, last, worst) else UNSOLVED
         project_on_row(work, worst)
         best = row_value(work, worst)
         if not best >= PASS[worst]:
             # No input does better by this row. If no other row is worse off, none does better.
             level = best if taken == 0 and worst < N_BARRIERS else 0.0
             return INFEASIBLE if level < 0.0 and meets_rows(work, level) else UNSOLVED
-        moved, taken = moved | steered, taken | 1 << worst
+        moved, taken, last = moved | steered, taken | 1 << worst, worst
     return 0 if is_unchanged(work) or meets_rows(work, 0.0) else UNSOLVED
 
 
@@ -160,26 +188,41 @@ def is_unchanged(work: Array) -> bool:
 
 
 @inline
-def read_action(work: Array, smoothing: float) -> int:
+def proposed(work: Array, i: int) -> float:
+    """The policy's input i, or what stands in for it if it is not finite."""
+    value: float = work[ACTION + i]
+    if np.isfinite(value):
+        return value
+    return clip(0.0 if np.isnan(value) else value, LIMITS[i, 0], LIMITS[i, 1])
+
+
+@inline
+def aim_at(work: Array, i: int, target: float) -> None:
+    work[TARGET + i], work[APPLIED + i] = target, clip(target, LIMITS[i, 0], LIMITS[i, 1])
+
+
+@inline
+def read_action(work: Array) -> int:
     code = 0
     for i in range(N_INPUTS):
-        target = work[ACTION + i]
-        if not np.isfinite(target):
-            code = ACTION_REPLACED
-            target = clip(0.0 if np.isnan(target) else target, LIMITS[i, 0], LIMITS[i, 1])
-        work[TARGET + i] = target
-        # |u - p|^2 + s |u - previous|^2 is the distance to their weighted mean.
-        if smoothing > 0.0 and np.isfinite(work[PREVIOUS + i]):
-            share = smoothing / (1.0 + smoothing)
-            work[TARGET + i] = target + share * (work[PREVIOUS + i] - target)
-        work[APPLIED + i] = clip(work[TARGET + i], LIMITS[i, 0], LIMITS[i, 1])
+        aim_at(work, i, proposed(work, i))
+        code |= 0 if np.isfinite(work[ACTION + i]) else ACTION_REPLACED
     return code
+
+
+@inline
+def smooth(work: Array, weight: float) -> None:
+    """|u - p|^2 + weight |u - previous|^2 is the distance to their weighted mean."""
+    for i in range(N_INPUTS):
+        if np.isfinite(work[PREVIOUS + i]):
+            pull = weight / (1.0 + weight) * (work[PREVIOUS + i] - work[TARGET + i])
+            aim_at(work, i, work[TARGET + i] + pull)
 
 
 @kernel("i8(f8[::1], b1)")
 def finish(work: Array, as_float32: bool) -> int:
     """Round the applied input as the plant will get it, and measure the correction."""
-    code, square = 0, 0.0
+    code, change, square = 0, 0.0, 0.0
     for i in range(N_INPUTS):
         applied = work[APPLIED + i]
         if as_float32:
@@ -187,11 +230,9 @@ def finish(work: Array, as_float32: bool) -> int:
         work[APPLIED + i] = work[PREVIOUS + i] = applied
         if applied != work[ACTION + i]:
             code = INTERVENED
-        proposed = work[ACTION + i]
-        if not np.isfinite(proposed):
-            proposed = clip(0.0 if np.isnan(proposed) else proposed, LIMITS[i, 0], LIMITS[i, 1])
-        square += min(abs(applied - proposed), 1e150) ** 2
-    work[CORRECTION] = np.sqrt(square)
+        change = min(abs(applied - proposed(work, i)), 1e150)
+        square += change**2
+    work[CORRECTION] = change if N_INPUTS == 1 else np.sqrt(square)
     return code
 
 
@@ -201,7 +242,9 @@ def filter_one(work: Array, smoothing: float, as_float32: bool) -> int:
     code = inspect_point(work)
     if code & NOT_FINITE:
         return NOT_FINITE
-    code |= read_action(work, smoothing if code & TRIGGERED else 0.0)
+    code |= read_action(work)
+    if smoothing > 0.0 and code & TRIGGERED:
+        smooth(work, smoothing)
     if code & TRIGGERED or N_ROWS > N_BARRIERS:
         build_rows(work)
         code |= project(work)
@@ -227,7 +270,7 @@ def filter_many(
         for i in range(N_INPUTS):
             work[ACTION + i], work[PREVIOUS + i] = actions[n, i], applied[n, i]
         if codes[n] == SKIPPED:
-            read_action(work, 0.0)
+            read_action(work)
             finish(work, as_float32)
             work[CORRECTION] = 0.0
         else:

@@ -9,6 +9,7 @@ damaged one is built again. No fast-math flag is set: NaN and rounding follow IE
 
 import contextlib
 import hashlib
+import importlib
 import shutil
 import sys
 import tempfile
@@ -31,8 +32,8 @@ _lock = threading.RLock()
 def load_kernels(generated_source: str, template_path: PathLike) -> ModuleType:
     """The compiled module. It cannot be pickled: load it again on the other side."""
     import llvmlite.binding as llvm
-    import numba
 
+    numba: Any = importlib.import_module("numba")
     source = f"{generated_source}\n\n{Path(template_path).read_text(encoding='utf-8')}"
     machine = (llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten())
     versions = (sys.version, numba.__version__, np.__version__, numba.config.DISABLE_JIT)
@@ -45,6 +46,11 @@ def load_kernels(generated_source: str, template_path: PathLike) -> ModuleType:
             except OSError:
                 _execute(name, source, None)
         return sys.modules[name]
+
+
+def without_dispatch(kernel: Any) -> Any:
+    """A kernel's machine code itself, for a caller that is sure of its arguments' types."""
+    return kernel.get_overload(kernel.signatures[0]) if hasattr(kernel, "signatures") else kernel
 
 
 def _load_through_cache(name: str, source: str, folder: Path) -> None:
@@ -76,8 +82,7 @@ def _checksum(folder: Path) -> str:
 
 def _execute(name: str, source: str, folder: Path | None) -> None:
     """Run the source held in memory. The copy on disk only tells Numba where to cache."""
-    import numba
-
+    numba: Any = importlib.import_module("numba")
     module = sys.modules[name] = ModuleType(name)
     filename = f"<{name}>" if folder is None else str(folder / _SOURCE)
     module.__dict__.update(

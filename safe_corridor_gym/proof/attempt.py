@@ -1,4 +1,4 @@
-"""One attempt to prove a group of barriers, with alpha and k fixed. This is the theorem's outline."""
+"""One attempt to prove a group of barriers, with alpha and k fixed: the theorem's outline."""
 
 import math
 from collections.abc import Sequence

@@ -1,7 +1,7 @@
 """The way in: from a Problem to a Certificate, or to the reason why there is none."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 from tqdm import tqdm
 
@@ -16,7 +16,7 @@ from safe_corridor_gym.proof.remedies import find_remedies
 from safe_corridor_gym.support.errors import InputError, shorten
 
 PerBarrier = float | Sequence[float | None] | None
-AlphaArgument = PerBarrier | str | Expr | Callable[[Any], Any] | Sequence[Any]
+AlphaArgument: TypeAlias = PerBarrier | str | Expr | Callable[[Any], Any] | Sequence[Any]
 
 
 def certify(

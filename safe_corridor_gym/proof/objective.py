@@ -59,9 +59,9 @@ class Objective:
         centre = _best_centre(boxes, slopes)
         at_centre = Enclosure(self._program, iv.point(centre))
         mean_value = at_centre.output(0)
-        for k, multiplier in enumerate(map(iv.point, multipliers)):
-            mean_value = iv.add(mean_value, iv.mul(multiplier, at_centre.output(k + 1)))
-            remainder = iv.sub(iv.constant(self._weights[k]), multiplier)
+        for k, mu in enumerate(map(iv.point, multipliers)):
+            mean_value = iv.add(mean_value, iv.mul(mu, at_centre.output(k + 1)))
+            remainder = iv.sub(iv.constant(self._weights[k]), mu)
             mean_value = iv.add(mean_value, iv.mul(remainder, allowed[k]))
         for term in zip(*iv.mul(slopes, iv.sub(boxes, iv.point(centre))), strict=True):
             mean_value = iv.add(mean_value, Interval(*term))

@@ -68,7 +68,7 @@ def find_remedies(
     if not wider and not faster:
         yield (
             "No wider input limit or shorter sample time was found to pass. Try a barrier that "
-            "leaves room to brake, a narrower domain, or smaller bounds on disturbances and signals."
+            "leaves room to brake, a narrower domain, or smaller disturbances and signals."
         )
 
 

@@ -65,7 +65,7 @@ class Plant:
         given = {name: value for name, value in parameters.items() if value is not None}
         if given and isinstance(source, Certificate):
             raise InputError(
-                f"A Certificate fixes {', '.join(given)}. Pass the Problem instead, or certify again."
+                f"A Certificate fixes {', '.join(given)}. Pass the Problem, or certify again."
             )
         try:
             certificate = certify(source, **given) if isinstance(source, Problem) else source

@@ -51,7 +51,7 @@ class VectorSafetyWrapper(gym.vector.VectorWrapper):
         readers = {"state": state, "signals": signals, "time": time}
         parameters = {"margin": margin, "alpha": alpha, "a": a, "b": b, "k": k}
         self._plant = Plant(env, problem, readers, parameters, smoothing, solver)
-        # Gymnasium's own vector environments share one metadata dict, so their attribute comes first.
+        # Gymnasium's vector environments can share one metadata dict, so the attribute comes first.
         declared = env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP)
         self._mode = AutoresetMode(getattr(env.unwrapped, "autoreset_mode", declared))
         engine = self._plant.engine

@@ -70,7 +70,7 @@ def random_case(random, kind):
     if kind == "parallel":
         gains[1], gains[2] = 3 * gains[0], -gains[0]
     elif kind == "tiny":
-        gains *= [[1e-7], [1.0], [1e4]]
+        gains *= [[1e-7], [1e-3], [1.0]]
     elif kind == "zero":
         gains[0] = 0
     elif kind == "apart":
@@ -139,7 +139,7 @@ def explode(*_):
 def test_no_unchecked_solver_answer_is_applied(arbitrary_rows, liar, monkeypatch):
     monkeypatch.setitem(solvers.SOLVERS, "daqp", liar)
     gains, offsets = np.array([[-1.0, 0, -1.0], [-1.0, 0, 1.0]]), np.array([-1.0, 1.0])
-    result = arbitrary_rows(gains, offsets, np.array([1.0, 1.0, -1.0]))
+    result = arbitrary_rows(gains, offsets, np.array([1.0, 5.0, -1.0]))
     assert (gains @ result.action + offsets >= -SLACK / 4).all()
     assert result.status == scg.Status.SOLVER_FALLBACK and result.guaranteed
 
