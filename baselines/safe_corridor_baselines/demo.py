@@ -62,6 +62,7 @@ def run(args: argparse.Namespace) -> int:
 
     print(f"\nOne episode of each, from the same start:\n\n{_table(runs)}\n")
     print("A violation is a step in which the barrier h fell below 0, between samples included.")
+    print("PPO trained as it ran, with the filter off or on. The others train on no plant.")
     labelled = {
         f"{run.policy}, {'filtered' if run.episode.filtered else 'no filter'}": run.episode
         for run in runs
