@@ -1,6 +1,7 @@
 """A Gymnasium vector environment presented as a Stable-Baselines3 `VecEnv`."""
 
 from collections.abc import Iterable, Iterator
+from copy import deepcopy
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -77,10 +78,11 @@ class SB3VecEnv(VecEnv):
         infos = self._split({**step.info, "TimeLimit.truncated": step.truncated & ~step.terminated})
         for row in np.flatnonzero(dones):
             if self._resets_itself:
-                self.reset_infos[row] = infos[row]
-                del self.reset_infos[row]["TimeLimit.truncated"]
+                fresh = self.reset_infos[row] = infos[row]
                 infos[row] = _row(self._wanted(step.info.get("final_info", {})), row)
-                infos[row]["TimeLimit.truncated"] = not step.terminated[row]
+                # These are about the episode that ended, though they are not in final_info.
+                for key in fresh.keys() & {"TimeLimit.truncated", "episode"}:
+                    infos[row][key] = fresh.pop(key)
             infos[row]["terminal_observation"] = np.array(step.final_observations[row])
         # Copies: Stable-Baselines3 keeps the observations and adds to the rewards in place.
         return np.array(step.observations), np.array(step.rewards, np.float32), dones, infos
@@ -115,15 +117,15 @@ class SB3VecEnv(VecEnv):
         return [wrapped for _ in self._get_indices(indices)]
 
     def _advance(self, actions: np.ndarray) -> Step:
-        observations, rewards, terminated, truncated, info = self.vector_env.step(actions)
-        final, ended = observations, terminated | truncated
-        if ended.any():
-            if self._resets_itself:
-                final = info["final_obs"]
-            else:
-                final = np.array(observations)
-                observations = self._reset_rows(ended, final)
-        return Step(observations, rewards, terminated, truncated, info, final)
+        result = self.vector_env.step(actions)
+        step = Step(*result, final_observations=result[0])
+        ended = step.terminated | step.truncated
+        if not ended.any():
+            return step
+        if self._resets_itself:
+            return step._replace(final_observations=step.info["final_obs"])
+        step = deepcopy(step)  # a reset may write into what the step returned
+        return step._replace(observations=self._reset_rows(ended, step.final_observations))
 
     def _reset_rows(self, rows: np.ndarray, before: np.ndarray) -> np.ndarray:
         observations, info = self.vector_env.reset(options={"reset_mask": rows.copy()})

@@ -80,6 +80,21 @@ def test_native_wrapped_task_equals_single_ones_across_a_reset(mode):
     assert actions.tolist() == [[2.0], [-2.0]]
 
 
+@pytest.mark.parametrize("mode", AutoresetMode)
+def test_gymnasiums_episode_statistics_reach_the_step_that_ends_the_episode(mode):
+    envs = gym.make_vec(TASK, 2, autoreset_mode=mode)
+    env = SB3VecEnv(gym.wrappers.vector.RecordEpisodeStatistics(envs))
+    env.seed(0)
+    env.reset()
+    ages, ends = np.zeros(2, int), 0
+    for _ in range(400):
+        _, _, dones, infos = env.step(np.float32([[2.0], [1.0]]))
+        ages += 1
+        assert [info.get("episode", {"l": 0})["l"] for info in infos] == list(ages * dones)
+        ages[dones], ends = 0, ends + dones.sum()
+    assert ends >= 4
+
+
 def test_seed_and_options_apply_to_one_reset():
     env = walks()
     env.seed(1)
