@@ -41,8 +41,9 @@ class ReferencePlant(gym.vector.VectorEnv):
             (*variables, *problem.inputs),
             [f.diff(u) for f in problem.dynamics for u in problem.inputs],
         )
-        ends = np.clip(certificate.extent, -1e5, 1e5)
-        self._box = np.where(np.isinf(problem.domain), np.clip(ends, -10, 10), ends)
+        ends = certificate.extent
+        near = np.clip(0.0, ends[:, :1], ends[:, 1:])
+        self._box = np.where(np.isinf(problem.domain), np.clip(ends, near - 10, near + 10), ends)
 
     def signals_at(self, t: float) -> dict[str, np.ndarray]:
         """Sinusoids that touch their bounds, or ramps where the acceleration must be zero."""

@@ -13,6 +13,7 @@ from safe_corridor_gym.filtering.status import Status
 from safe_corridor_gym.model.input_set import InputSet
 from safe_corridor_gym.model.points import PointLayout, Signals, as_numbers
 from safe_corridor_gym.proof.certificate import Certificate
+from safe_corridor_gym.proof.lifting import least_drift
 from safe_corridor_gym.support.errors import InputError, shorten, suggest
 
 UNFINISHED = status.UNSOLVED | status.NOT_FINITE
@@ -29,7 +30,10 @@ class Engine:
         self.smoothing, self.solver = checked_weight(smoothing, "smoothing"), solver
         self.certificate = certificate if certificate.proved_here else certificate.verify()
         problem, conditions = certificate.problem, self.certificate.conditions
-        self.layout = PointLayout(problem, [e for c in conditions for e in (*c.levels, c.row)])
+        needed = [
+            e for c in conditions for e in (*c.levels, c.row, least_drift(problem, c.levels[-1]))
+        ]
+        self.layout = PointLayout(problem, needed)
         self.inputs = InputSet(problem)
         self.needs_float64 = not np.isfinite(problem.domain).all()
 

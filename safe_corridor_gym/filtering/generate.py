@@ -40,7 +40,10 @@ def _source(certificate: Certificate) -> str:
         scalars[name] = getattr(status, name)
     scalars |= {"N_POINT": len(problem.variables), "N_STATES": len(problem.states), "N_INPUTS": m}
     scalars |= {"N_BARRIERS": len(conditions), "N_LEVELS": len(levels), "N_ROWS": rows}
-    scalars |= {"DT": problem.dt, "SCALE": float(inputs.radius.max()) or 1.0}
+    # Solvers work at a scale between the narrowest input's and the widest's.
+    radii = inputs.radius[inputs.radius > 0] if inputs.radius.any() else np.ones(1)
+    scale = float(np.sqrt(radii.min() * radii.max()))
+    scalars |= {"DT": problem.dt, "SCALE": scale, "REACH": float(radii.sum() / scale)}
 
     accepted = accepted_ranges(problem)
     guards = np.vstack([certificate.guards, accepted[len(problem.states) :]])

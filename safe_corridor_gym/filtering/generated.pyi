@@ -33,6 +33,7 @@ OUTSIDE_SET: int
 PASS: Any
 POINT: int
 PREVIOUS: int
+REACH: float
 SCALE: float
 SIGNAL_OUT_OF_BOUNDS: int
 SKIPPED: int

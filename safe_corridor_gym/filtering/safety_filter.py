@@ -122,6 +122,8 @@ class SafetyFilter:
                     if len(values) == len(view) and values.dtype is _FLOAT64:
                         view[:] = values
                         continue
+                    if values.itemsize < _FLOAT32.itemsize:
+                        raise TypeError
                     values = values.tolist()
                 put, blanks = writers[len(values)]
                 put(buffer, start, *values, *blanks)

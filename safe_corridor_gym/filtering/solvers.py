@@ -19,8 +19,9 @@ _identity = cache(np.eye)
 def solve_with_daqp(
     cost: np.ndarray, matrix: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> np.ndarray | None:
+    # At its default singularity tolerance, DAQP gives up on inputs of very different scales.
     answer, _, flag, _ = daqp.solve(
-        _identity(len(cost)), cost, matrix, upper, lower, primal_tol=1e-11
+        _identity(len(cost)), cost, matrix, upper, lower, primal_tol=1e-11, sing_tol=1e-15
     )
     return answer if flag > 0 else None
 

@@ -262,19 +262,18 @@ def filter_many(
     smoothing: float,
     as_float32: bool,
 ) -> int:
-    """`applied` comes in holding the previous inputs. Rows coded SKIPPED only get a valid input."""
+    """`applied` comes in holding the previous inputs. A row coded SKIPPED need not be finite."""
     everything = 0
     for n in range(len(points)):
         for i in range(N_POINT):
             work[POINT + i] = points[n, i]
         for i in range(N_INPUTS):
             work[ACTION + i], work[PREVIOUS + i] = actions[n, i], applied[n, i]
-        if codes[n] == SKIPPED:
+        code = filter_one(work, smoothing, as_float32)
+        if codes[n] == SKIPPED and code == NOT_FINITE:
             read_action(work)
-            finish(work, as_float32)
-            work[CORRECTION] = 0.0
-        else:
-            codes[n] = filter_one(work, smoothing, as_float32)
+            code = finish(work, as_float32)
+        codes[n] = code
         for i in range(N_INPUTS):
             applied[n, i] = work[PREVIOUS + i]
         corrections[n] = work[CORRECTION]
@@ -285,14 +284,14 @@ def filter_many(
 @kernel("void(f8[::1], f8, f8[::1], f8[:, ::1], f8[::1])")
 def pose(work: Array, level: float, cost: Array, matrix: Array, lower: Array) -> None:
     """The program for a solver, in v = (u - centre) / SCALE, with rows of length one."""
-    reach = 1.0
+    excess = 1.0
     for i in range(N_INPUTS):
         centre = (LIMITS[i, 0] + LIMITS[i, 1]) / 2
         cost[i] = clip((centre - work[TARGET + i]) / SCALE, -FAR, FAR)
-        reach = max(reach, abs(cost[i]) / 1e5)
+        excess = max(excess, abs(cost[i]) / (1e4 * REACH))
         work[APPLIED + i] = centre
     for i in range(N_INPUTS):
-        cost[i] /= reach  # keep the direction of an absurd action, and the solver's digits
+        cost[i] /= excess  # keep the direction of an absurd action, and the solver's digits
     for j in range(N_ROWS):
         norm = 0.0
         for i in range(N_INPUTS):
@@ -300,9 +299,9 @@ def pose(work: Array, level: float, cost: Array, matrix: Array, lower: Array) ->
         need = AIM[j] + (level if j < N_BARRIERS else 0.0) - row_value(work, j)
         for i in range(N_INPUTS):
             matrix[j, i] = work[GAIN + j * N_INPUTS + i] / norm if norm > 0.0 else 0.0
-        # No v in the box takes a row of length one past N_INPUTS.
+        # No v in the box takes a row of length one past REACH.
         floor = need / norm / SCALE if norm > 0.0 else -np.inf
-        lower[N_INPUTS + j] = clip(floor, -2.0 * N_INPUTS, 2.0 * N_INPUTS)
+        lower[N_INPUTS + j] = clip(floor, -2.0 * REACH, 2.0 * REACH)
 
 
 @kernel("b1(f8[::1], f8, f8[::1])")

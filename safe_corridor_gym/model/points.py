@@ -68,6 +68,13 @@ class PointLayout:
 
 def _signal(name: str, given: Any, needed: int, batch: tuple[int, ...]) -> np.ndarray:
     values = np.atleast_1d(as_numbers(given, f"signal {name!r}"))
+    if values.dtype == np.float16:
+        raise InputError(f"The signal {name!r} comes as float16. The proof needs float32.")
+    if values.shape == batch != (1,):
+        raise InputError(
+            f"The signal {name!r} has shape {batch}, which could be a value for each state, or one "
+            "value and its derivatives. Give it one row for each state."
+        )
     if values.shape[:-1] not in ((), batch) or values.shape[-1] < needed:
         raise InputError(
             f"The signal {name!r} has shape {values.shape}. It needs its value and at least "

@@ -79,7 +79,7 @@ class Problem:
             name: signal_symbols(name, len(bounds)) for name, bounds in self.signal_bounds.items()
         }
         # Without a time range, a state or signal may take the name t.
-        self.t = symbol("(t)" if "t" in (*data["states"], *data["inputs"], *self.signals) else "t")
+        self.t = symbol("[t]" if "t" in (*data["states"], *data["inputs"], *self.signals) else "t")
         derivatives = (name for chain in self.signals.values() for name in chain)
         self.variables: tuple[Symbol, ...] = (*self.states, *derivatives, self.t)
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from safe_corridor_gym.model.expressions import symbols_in
 from safe_corridor_gym.proof.condition import Alpha, Condition, alpha_of
 from safe_corridor_gym.proof.failure import Failure
@@ -128,7 +130,14 @@ def _refusal(
     if failure.certain <= 0:
         reason += " Tighter constants might remove it: raise the budget."
         return Refusal(Verdict.UNDECIDED, reason)
-    example = Counterexample.at(problem, point, failure.barriers, failure.shortfall)
+    values = dict(zip(problem.variables, point, strict=True))
+    example = Counterexample(
+        state=np.array([values[state] for state in problem.states]),
+        signals={name: [values[s] for s in chain] for name, chain in problem.signals.items()},
+        t=values[problem.t] if problem.time else None,
+        barriers=tuple(failure.barriers),
+        shortfall=float(failure.shortfall),
+    )
     refusal = Refusal(Verdict.REFUTED, reason, example)
     refusal.badness = failure.shortfall / failure.scale
     return refusal

@@ -220,6 +220,16 @@ def _failure(setting: Setting, region: Region, rows: Sequence[Row], point: Point
         shortfall = 0.0 if best is None else -float((gains_table @ best + offsets).min())
         if shortfall > 0:
             cause = "no input meets the row" + "s together" * (len(triggered) > 1)
+            if shortfall <= max(row.condition.slack for row in triggered):
+                cause += (
+                    ", because of the slack for float32 states. Narrow their domains, or make "
+                    "them infinite and pass float64"
+                )
+            elif (np.abs(gains_table) @ setting.inputs.radius).max() < shortfall / 20:
+                cause += (
+                    ", as the input has almost no effect on it there. If it is a band such as "
+                    "1 - x^2, write it as two barriers, 1 - x and 1 + x"
+                )
             certain = shortfall - max(row.looseness for row in triggered)
             barriers = [row.condition.index for row in triggered]
             scale = max(row.scale for row in triggered)

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 import sympy
 
-from safe_corridor_gym.model.expressions import Expr, Magnitude, symbols_in
+from safe_corridor_gym.model.expressions import Expr, Magnitude, exact, symbols_in
 from safe_corridor_gym.model.input_set import FLOAT32_ERROR
+from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.model.program import Program
 from safe_corridor_gym.proof import coordinates
 from safe_corridor_gym.proof import intervals as iv
@@ -129,6 +130,9 @@ def guards(setting: Setting, region: Region, box: np.ndarray) -> np.ndarray:
             ):
                 limits[index, column] = side * math.inf
                 continue
+            if is_walled(problem, index, column):
+                limits[index, column] = side * math.nextafter(edge, -math.inf)
+                continue
             # To leave, the state must cross the last strip, so only the speed there counts.
             strip, width = region, math.inf
             for _ in range(2):
@@ -138,6 +142,16 @@ def guards(setting: Setting, region: Region, box: np.ndarray) -> np.ndarray:
             inner = edge - width - (abs(edge) + width) * FLOAT32_ERROR if width else edge
             limits[index, column] = side * inner
     return limits
+
+
+def is_walled(problem: Problem, index: int, column: int) -> bool:
+    """Whether a barrier is zero all over this edge of the domain.
+
+    The slack keeps a positive barrier positive, so only a state that starts on it can reach it.
+    """
+    edge = problem.domain[index, column]
+    on_edge = {problem.states[index]: exact(edge)} if math.isfinite(edge) else {}
+    return any(barrier.xreplace(on_edge) == 0 for barrier in problem.barriers)
 
 
 def certified_share(setting: Setting, chains: Sequence[Sequence[Expr]]) -> float | None:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.support.errors import SafeCorridorError
 
 
@@ -34,19 +33,6 @@ class Counterexample:
     t: float | None
     barriers: tuple[int, ...]
     shortfall: float
-
-    @classmethod
-    def at(
-        cls, problem: Problem, point: Sequence[float], barriers: Sequence[int], shortfall: float
-    ) -> "Counterexample":
-        values = dict(zip(problem.variables, map(float, point), strict=True))
-        return cls(
-            state=np.array([values[state] for state in problem.states]),
-            signals={name: [values[s] for s in chain] for name, chain in problem.signals.items()},
-            t=values[problem.t] if problem.time else None,
-            barriers=tuple(barriers),
-            shortfall=float(shortfall),
-        )
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {"state": self.state.tolist(), "barriers": list(self.barriers)}

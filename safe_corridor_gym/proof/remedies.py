@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -57,10 +58,16 @@ def find_remedies(
             )
             break
 
-    wider = mildest(lambda factor: with_wider_inputs(problem, factor), (1.25, 2, 4, 16))
+    # A limit of zero, as on a thrust, is moved only if nothing else will do.
+    factors, limits = (1.25, 2, 4, 16), problem.input_limits
+    middles = limits.mean(axis=1)
+    holds_zero = (limits[:, 0] <= 0) & (limits[:, 1] >= 0)
+    wider = mildest(partial(_stretched, problem, np.where(holds_zero, 0.0, middles)), factors)
+    if not wider and (limits == 0).any():
+        wider = mildest(partial(_stretched, problem, middles), factors)
     if wider:
-        limits = zip(wider.input_names, wider.input_limits, strict=True)
-        listed = ", ".join(f"{name} in [{low:g}, {high:g}]" for name, (low, high) in limits)
+        named = zip(wider.input_names, wider.input_limits, strict=True)
+        listed = ", ".join(f"{name} in [{low:g}, {high:g}]" for name, (low, high) in named)
         yield f"Wider input limits: it is proved with {listed}."
     faster = mildest(lambda f: problem.replace(dt=-round_up(-problem.dt / f, 2)), (2, 8, 64, 1024))
     if faster:
@@ -72,11 +79,12 @@ def find_remedies(
         )
 
 
-def with_wider_inputs(problem: Problem, factor: float) -> Problem:
-    """Limits stretched about zero, or about their middle if zero is not strictly inside."""
+def _stretched(problem: Problem, centres: np.ndarray, factor: float) -> Problem:
     inputs = {}
-    for name, ends in zip(problem.input_names, problem.input_limits, strict=True):
-        centre = 0.0 if ends[0] < 0 < ends[1] else ends.mean()
+    for name, ends, centre in zip(problem.input_names, problem.input_limits, centres, strict=True):
         low, high = np.clip(centre + (ends - centre) * factor, -1e29, 1e29)
-        inputs[name] = [-round_up(-low - abs(low) * 1e-9, 3), round_up(high - abs(high) * 1e-9, 3)]
+        inputs[name] = [
+            0.0 - round_up(-low - abs(low) * 1e-9, 3),
+            round_up(high - abs(high) * 1e-9, 3),
+        ]
     return problem.replace(inputs=inputs)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy
 
+from safe_corridor_gym.proof.geometry import is_walled
 from safe_corridor_gym.proof.lifting import barrier_name
 from safe_corridor_gym.proof.setting import covered_ranges
 
@@ -59,7 +60,7 @@ def assumptions(certificate: "Certificate") -> list[str]:
                 f"{name} is unbounded: it comes as float64, within {_span(covered[index])}."
             )
         reached = np.isfinite(certificate.guards[index]) & np.isfinite(problem.domain[index])
-        if reached.any():
+        if any(reached[end] and not is_walled(problem, index, end) for end in (0, 1)):
             found.append(
                 f"The set reaches the edge of the domain: the guarantee holds only while {name} "
                 f"stays in {_span(problem.domain[index])}."

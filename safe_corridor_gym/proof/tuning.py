@@ -13,7 +13,7 @@ from safe_corridor_gym.proof.refusal import NotCertified, Verdict
 from safe_corridor_gym.proof.setting import Setting
 
 Proof = list[Condition]
-OCTAVES = 16
+OCTAVES = 40
 FAR_OFF = 0.9  # a shortfall of this share of the row: the next octave will fail too
 QUICK = 20  # a trial has this fraction of the budget
 # With the paper's margin a small slope costs least, unless rows must share the input.
@@ -79,14 +79,18 @@ def _largest(prove: Callable[[int, float], Proof], ceiling: float, budget: int) 
             return None
 
     def closest() -> float:
-        return min(refusals, key=lambda value: _badness(refusals[value]))
+        least = min(map(_badness, refusals.values()))
+        return max(value for value in refusals if _badness(refusals[value]) <= 1.05 * least)
 
     proof, value, octave = None, ceiling, 0
     while octave < OCTAVES:
         value = _short(ceiling / 2**octave)
         if (proof := passes(value)) or isinstance(refusals[value], EmptySet):
             break
-        octave += 2 if FAR_OFF < _badness(refusals[value]) < math.inf else 1
+        *earlier, badness = map(_badness, refusals.values())
+        if len(earlier) > 3 and badness < FAR_OFF and badness >= 0.98 * earlier[-4]:
+            break  # smaller values have stopped helping
+        octave += 2 if FAR_OFF < badness < math.inf else 1
     # The interval may be narrower than an octave: look on both sides of the nearest miss.
     for ratio in (2**0.5, 2**0.25, 2**0.125):
         centre = None if proof else closest()

@@ -16,6 +16,11 @@ from safe_corridor_gym.proof.certificate import Certificate
 from safe_corridor_gym.proof.certify import certify
 from safe_corridor_gym.proof.refusal import NotCertified
 from safe_corridor_gym.support.errors import InputError, shorten
+from safe_corridor_gym.wrappers.agreement import (
+    check_action_space,
+    check_inner_wrappers,
+    check_same_plant,
+)
 
 Reader = Callable[[Any], Any]
 
@@ -58,9 +63,11 @@ class Plant:
                 f"has a Problem of its own. Got {shorten(source)}."
             )
         problem = source if isinstance(source, Problem) else source.problem
-        self._check_interface(env.single_action_space if self.batch else env.action_space, problem)
+        check_action_space(env.single_action_space if self.batch else env.action_space, problem)
+        check_inner_wrappers(env, is_task=own is not None)
+        self._check_sample_time(problem)
         if readers["state"] is None:
-            _check_same_plant(own, problem, same_barriers=isinstance(source, Certificate))
+            check_same_plant(own, problem, same_barriers=isinstance(source, Certificate))
 
         given = {name: value for name, value in parameters.items() if value is not None}
         if given and isinstance(source, Certificate):
@@ -133,19 +140,7 @@ class Plant:
             return []
         return list(self.env.get_attr(name)) if fetch else [True]
 
-    def _check_interface(self, space: gym.Space[Any], problem: Problem) -> None:
-        limits = problem.input_limits
-        if not (
-            isinstance(space, gym.spaces.Box)
-            and space.dtype in (np.float32, np.float64)
-            and space.shape == (len(limits),)
-            and np.allclose(np.stack([space.low, space.high], axis=1), limits, rtol=1e-6, atol=0)
-        ):
-            named = dict(zip(problem.input_names, limits.tolist(), strict=True))
-            raise InputError(
-                f"The action space {space} disagrees with the Problem's inputs {named}. Actions "
-                "must be in physical units here: put RescaleAction or ClipAction outside."
-            )
+    def _check_sample_time(self, problem: Problem) -> None:
         for dt in self._each("dt"):
             if isinstance(dt, numbers.Real) and not math.isclose(dt, problem.dt, rel_tol=1e-7):
                 raise InputError(
@@ -161,17 +156,3 @@ class Plant:
         for name, is_needed in needed.items():
             if is_needed and self.readers[name] is None and not self.is_task:
                 raise InputError(f"The Problem needs {name}=, a function of the environment.")
-
-
-def _check_same_plant(own: Problem | None, problem: Problem, same_barriers: bool) -> None:
-    if own is None:
-        raise InputError(
-            "Say how to read the state, as in state=lambda env: env.state. It is called with the "
-            f"unwrapped environment, and returns ({', '.join(problem.state_names)})."
-        )
-    same = own.states == problem.states and own.dynamics == problem.dynamics
-    if not same or (same_barriers and not set(own.barriers) <= set(problem.barriers)):
-        raise InputError(
-            "This Problem or Certificate belongs to another problem than the environment's. "
-            "To use it all the same, pass state=."
-        )

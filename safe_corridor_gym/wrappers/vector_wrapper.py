@@ -21,7 +21,7 @@ class VectorSafetyWrapper(gym.vector.VectorWrapper):
     """SafetyWrapper for many environments at once, with the same arguments and `info` keys.
 
     `state`, `signals` and `time` get the unwrapped vector environment, and return one row for each
-    environment. Under next-step autoreset, a row that is being reset is not filtered: its masks
+    environment. Under next-step autoreset, nothing is reported of a row being reset: its masks
     (`info["_triggered"]` and so on) are False. Under same-step autoreset, the keys of a row that
     ended are in `info["final_info"]` too, and the model is not checked on that last step.
     """
@@ -52,12 +52,12 @@ class VectorSafetyWrapper(gym.vector.VectorWrapper):
         parameters = {"margin": margin, "alpha": alpha, "a": a, "b": b, "k": k}
         self._plant = Plant(env, problem, readers, parameters, smoothing, solver)
         # Gymnasium's vector environments can share one metadata dict, so the attribute comes first.
-        declared = env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP)
-        self._mode = AutoresetMode(getattr(env.unwrapped, "autoreset_mode", declared))
+        mode = getattr(env.unwrapped, "autoreset_mode", env.metadata.get("autoreset_mode"))
+        self._mode = None if mode is None else AutoresetMode(mode)
         engine = self._plant.engine
         self._before = np.zeros((self.num_envs, len(engine.point)))
         self._applied = np.full((self.num_envs, len(engine.action)), math.nan)
-        self._resetting = np.zeros(self.num_envs, dtype=bool)
+        self._ended = np.zeros(self.num_envs, dtype=bool)
 
     @property
     def certificate(self) -> Certificate:
@@ -67,18 +67,22 @@ class VectorSafetyWrapper(gym.vector.VectorWrapper):
         # Read first: Gymnasium takes the mask out of the options.
         rows = (options or {}).get("reset_mask", slice(None))
         result = self.env.reset(seed=seed, options=options)
-        self._applied[rows], self._resetting[rows] = math.nan, False
+        self._applied[rows], self._ended[rows] = math.nan, False
         return result
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         plant, engine = self._plant, self._plant.engine
         proposed = engine.actions(actions, (self.num_envs,))
         self._before[:] = plant.read()
-        skipped = self._resetting
+        skipped = self._ended & (self._mode == AutoresetMode.NEXT_STEP)
         codes = skipped * np.int64(SKIPPED)
         applied, corrections, everything = engine.filter_many(
             self._before, proposed, self._applied, codes
         )
+        # An action that autoreset will ignore is filtered all the same, but nothing is reported.
+        if skipped.any():
+            codes[skipped], corrections[skipped] = SKIPPED, 0.0
+            everything = int(np.bitwise_or.reduce(codes))
         if everything & LOST:
             self._alarm.sound(everything)
 
@@ -86,13 +90,15 @@ class VectorSafetyWrapper(gym.vector.VectorWrapper):
 
         ended = np.logical_or(terminations, truncations)
         any_ended = ended.any()
-        if any_ended and self._mode == AutoresetMode.SAME_STEP:
-            codes[ended] |= SKIPPED  # the state that was reached is already gone
+        # Across a reset, the state that is read now is not the one that the step reached.
+        if any_ended and self._mode in (AutoresetMode.SAME_STEP, None):
+            codes[ended] |= SKIPPED
+        if self._mode is None:
+            codes[self._ended] |= SKIPPED
         found = engine.kernels.check_model(
             engine.work, self._before, self._applied, plant.read(), codes
         )
-        if self._mode == AutoresetMode.NEXT_STEP:
-            self._resetting = ended
+        self._ended = ended
         if engine.smoothing:
             self._applied[ended | skipped] = math.nan
         if found:

@@ -125,7 +125,9 @@ def test_a_batch_is_its_rows(name):
     ("state", "action", "signals", "message"),
     [
         ([np.nan], [0.0], STILL, "not finite: x = nan"),
-        ([[0.0], [np.inf]], [[0.0], [0.0]], STILL, "not finite: x = inf"),
+        ([[0.0], [np.inf]], [[0.0], [0.0]], {"r": np.zeros((2, 2))}, "not finite: x = inf"),
+        (np.zeros((3, 1)), np.zeros((3, 1)), {"r": [0.1, 0.2, 0.0]}, "a value for each state"),
+        ([0.0], [0.0], {"r": np.float16([0, 0])}, "float16"),
         ([0.0], [0.0], {"r": [np.nan, 0]}, "not finite: r = nan"),
         ([0.0, 0.0], [0.0], STILL, "state has shape"),
         ([0.0], [0.0, 0.0], STILL, "action has shape"),

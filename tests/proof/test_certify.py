@@ -236,3 +236,35 @@ def test_the_original_barrier_needs_alpha_in_a_narrow_window():
         assert refusal(load("corridor"), margin="global", alpha=alpha).verdict == "refuted"
     certificate = scg.certify(load("corridor"), margin="global")
     assert 4.3 < certificate.alpha[0] < 6.9 and certificate.a == (math.inf,)
+
+
+def mass(barriers, reach, force):
+    states = {
+        "p": {"derivative": "v", "domain": [-2 * reach, 2 * reach]},
+        "v": {"derivative": "u", "domain": [-9, 9]},
+    }
+    return line(barriers, states=states, inputs={"u": [-force, force]})
+
+
+def test_the_search_reaches_a_very_small_gain():
+    # Braking along v = k*(distance) takes a force of k**2 times the band's width. The slack
+    # for float32 positions takes about a tenth of the force.
+    (k, _) = scg.certify(mass(["1000 - p", "1000 + p"], 1000, 1e-3)).k
+    assert 0.85 < k / math.sqrt(1e-3 / 2000) < 1
+
+
+def test_a_refusal_names_a_vanishing_gain_and_a_dominant_slack():
+    assert "two barriers" in refusal(mass(["1 - p^2"], 1, 1)).reason
+    assert "float32" in refusal(line(["9e6 - x"], domain=(-1e7, 1e7))).reason
+
+
+def test_a_barrier_on_the_domains_edge_guards_it():
+    certificate = scg.certify(line(["x", "1 - x"], domain=(0, 1), disturbance=0.5))
+    assert "holds only while" not in str(certificate)
+    assert certificate.guards.tolist() == [[math.nextafter(0, 1), math.nextafter(1, 0)]]
+
+
+def test_a_state_may_be_called_t():
+    states = {"t": {"derivative": "u + 3", "domain": [-3, 3]}}
+    problem = line(["1 - (t - r)^2"], states=states, signals={"r": [[-1, 1]] * 3})
+    assert refusal(problem).verdict == "refuted"

@@ -38,6 +38,13 @@ UNUSUAL = {
         y="q + x/4",
         input_constraints=["1 - p - q", "1 + p + q", "1 - p + q", "1 + p - q"],
     ),
+    "battery": plant(["x", "1 - x"], {"p": [-1, 1]}, x="p - x/9", domain=[0, 1]),
+    "inputs of unlike scales": plant(
+        ["1 - x - y/2", "1 - x + y/2", "x + 1"],
+        {"p": [-1e5, 1e5], "q": [-0.1, 0.1], "s": [-1, 1]},
+        x="p/1e5 + s/2 + 0.3",
+        y="10*q",
+    ),
     "wedge": plant(["1 - x - y/2", "1 - x + y/2", "x + 1"], SQUARE, x="p + 0.3", y="q"),
 }
 

@@ -194,3 +194,53 @@ def test_the_vector_wrapper_flags_only_the_wrong_plant():
     )
     envs.reset(options={"x": 0.4})
     assert envs.step(np.zeros((2, 1)))[4]["status"].tolist() == [0, scg.Status.MODEL_MISMATCH]
+
+
+@pytest.mark.parametrize("declared", [True, False])
+def test_a_row_that_is_believed_to_be_resetting_is_filtered_all_the_same(declared):
+    inner = gym.vector.SyncVectorEnv([lambda: Wall(steps=1)])
+    outer = gym.vector.VectorEnv()
+    outer.num_envs, outer.single_action_space = 1, Wall.action_space
+    outer.reset, outer.step = inner.reset, inner.step
+    outer.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP} if declared else {}
+    (wall,) = inner.envs
+    envs = scg.VectorSafetyWrapper(
+        outer, load("corridor"), state=lambda _: [wall.x], signals=lambda _: {"r": [0.0, 0.0]}
+    )
+    envs.reset(options={"x": 0.0})
+    assert envs.step([[2.0]])[3].all()
+    inner.reset(options={"x": 0.446})  # behind the wrapper's back
+    info = envs.step([[2.0]])[4]
+    assert wall.x**2 < 0.2 and info["_intervened"] != declared
+
+
+def test_a_certificate_for_other_physics_is_refused(interpreted):
+    states = {"x": {"derivative": "u + v/9", "domain": [-2, 2], "disturbance": 0.1}}
+    inputs = {"u": [-1, 1], "v": [-1, 1]}
+    problem = scg.Problem(dt=0.01, barriers=["1 - x^2"], states=states, inputs=inputs)
+    calmer = {"x": states["x"] | {"disturbance": 0.05}}
+    for changes in ({"inputs": dict(reversed(inputs.items()))}, {"states": calmer}):
+        with pytest.raises(scg.InputError, match="another problem"):
+            scg.SafetyWrapper(scg.ProblemEnv(problem), problem.replace(**changes))
+    narrower = problem.replace(barriers=["0.5 - x^2"])
+    assert scg.SafetyWrapper(scg.ProblemEnv(problem), narrower).certificate.problem == narrower
+
+
+@pytest.mark.parametrize(
+    "inner",
+    [
+        lambda env: gym.wrappers.StickyAction(env, 0.5),
+        lambda env: gym.wrappers.MaxAndSkipObservation(env, 2),
+        lambda env: gym.wrappers.TransformAction(env, np.negative, env.action_space),
+        scg.SafetyWrapper,
+    ],
+)
+def test_an_inner_wrapper_that_changes_actions_is_refused(inner):
+    with pytest.raises(scg.InputError, match="after the filter has checked"):
+        scg.SafetyWrapper(inner(gym.make("SafeCorridor-v0")))
+
+
+def test_the_model_check_asks_for_the_derivatives_that_it_needs(interpreted):
+    readers = {"state": lambda env: [env.x], "signals": lambda env: {"r": [0.0]}}
+    with pytest.raises(scg.InputError, match="at least 1 derivatives"):
+        run(scg.SafetyWrapper(Wall(), load("corridor"), margin="global", **readers), 0.0, 0.0, 1)

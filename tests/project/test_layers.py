@@ -1,0 +1,71 @@
+"""Imports point one way, and the core stands without the extras."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import safe_corridor_baselines
+import safe_corridor_gym as scg
+
+CORE = Path(scg.__file__).parent
+BASELINES = Path(safe_corridor_baselines.__file__).parent
+FILTER = {"support", "model", "proof", "filtering"}
+MAY_IMPORT = {
+    "support": set(),
+    "model": {"support"},
+    "proof": {"support", "model"},
+    "filtering": {"support", "model", "proof"},
+    "wrappers": FILTER,
+    "envs": {"support", "model"},
+    "plots": FILTER | {"envs"},
+    "stress": FILTER | {"wrappers", "envs", "plots"},
+    "leaderboard": FILTER | {"wrappers", "envs", "__version__"},
+}
+HEAVY = ("torch", "stable_baselines3", "cvxpy", "safe_corridor_baselines")
+
+
+def imported_names(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path}: a relative import"
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def test_each_layer_imports_only_those_below_it():
+    for path in CORE.rglob("*.py"):
+        layer = path.relative_to(CORE).parts[0].removesuffix(".py")
+        for name in imported_names(path):
+            assert name[0] not in HEAVY, path
+            if name[0] == "safe_corridor_gym" and layer not in ("cli", "__init__", "__main__"):
+                assert name[1:] and name[1] in {layer, *MAY_IMPORT[layer]}, (path, name)
+
+
+def test_the_baselines_use_only_the_public_interface():
+    for path in BASELINES.rglob("*.py"):
+        for name in imported_names(path):
+            if name[0] == "safe_corridor_gym" and name[1:]:
+                module = __import__(".".join(name[:-1]), fromlist=["__all__"])
+                assert len(name) <= 3 and name[-1] in module.__all__, (path, name)
+
+
+@pytest.mark.parametrize(("command", "extra"), [("demo", "baselines"), ("paper", "baselines")])
+def test_the_core_runs_without_extras_and_says_how_to_get_them(command, extra):
+    script = f"""
+import sys
+sys.modules.update(dict.fromkeys({[*HEAVY[:3], "matplotlib", "PIL", "pygame", "dask"]}))
+import gymnasium as gym, safe_corridor_gym as scg
+from safe_corridor_gym.cli.main import main
+assert "numba" not in sys.modules
+env = scg.SafetyWrapper(gym.make("SafeCorridor-v0"))
+env.reset(seed=0)
+assert env.step([0.0])[4]["guaranteed"]
+sys.exit(main([{command!r}]))
+"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert result.returncode == 2, result.stderr
+    assert f"[{extra}]" in result.stderr and "pip install" in result.stderr
