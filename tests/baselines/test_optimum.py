@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import cvxpy as cp
 import gymnasium as gym
 import numpy as np
@@ -57,3 +59,13 @@ def test_an_episode_that_cannot_be_kept_safe_is_an_error(growth, interpreted):
     env = gym.make("SafeCorridor-v0", input_limit=0.01, A=growth, steps=20)
     with pytest.raises(scg.SafeCorridorError, match="No inputs were found"):
         optimal_inputs(env, 0)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning:.*kernels")
+def test_it_balances_a_pendulum_that_falls_under_every_guess(interpreted):
+    problem = scg.Problem.from_file(Path(__file__).parents[1] / "problems/pendulum_upright.toml")
+    env = scg.ProblemEnv(problem, "-(theta - 0.3)**2", disturbance="none", steps=100)
+    env.limit_starts(problem.barriers, [[-0.05, 0.05], [-0.05, 0.05]])
+    inputs = optimal_inputs(env, 1)
+    assert play(env, 1, lambda k, _: inputs[k])[1] >= 0
+    assert env.state[0] == pytest.approx(0.2, abs=0.005)

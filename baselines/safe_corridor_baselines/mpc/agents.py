@@ -45,7 +45,9 @@ class MPC(ModelBasedAgent):
 
     def _prepare_rows(self) -> int:
         """Get ready to give rows on the first input, and return how many."""
-        self._require([*self._env.problem.states], "the state")
+        problem = self._env.problem
+        model = [*problem.states, *problem.dynamics, *problem.barriers, self._env.task.reward]
+        self._require(model, "the state and all that its model holds")
         return 0
 
     def _first_rows(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -57,28 +57,38 @@ def _search(given: gym.Env, seed: int) -> Replay:
         stride=1,
         costates=np.zeros((steps, len(env.state))),
     )
-    if not program.model.convex:
+    if program.model.convex:
+        return _carry_out(env, seed, program, _converge(program, plan, 0.0), settling)
+    try:
         coarse = _resampled(plan, min(COARSE_STEPS, steps))
         optima = [_converge(program, guess, 1.0) for guess in _guesses(program, coarse)]
         best = _resampled(min(optima, key=lambda each: each.cost), steps)
-        plan = replace(plan, states=best.states, inputs=best.inputs, costates=best.costates)
+        guess = replace(plan, states=best.states, inputs=best.inputs, costates=best.costates)
+        return _carry_out(env, seed, program, _converge(program, guess, 0.0), settling)
+    except scg.SafeCorridorError:
+        # An unstable plant falls over under every guess. Then creep away from standing still.
+        return _carry_out(env, seed, program, _converge(program, plan, 10.0), settling)
 
+
+def _carry_out(env: Any, seed: int, program: EpisodeProgram, plan: Plan, settling: int) -> Replay:
+    """Replay and plan again until a replay is safe. Margins grow after `settling` rounds."""
     safe: list[Replay] = []
     for attempt in range(MOST_ROUNDS):
-        plan = _converge(program, plan, 0.0) if attempt == 0 else program.improve(plan)
         result = replay(env, seed, program, plan)
         if result.barriers.min() >= 0:
             safe.append(result)
-        if safe and attempt >= settling:
-            return max(safe, key=lambda each: each.total_reward)
-        plan = replace(plan, pushes=result.pushes)
         if attempt >= settling:
-            depth = np.nan_to_num(np.maximum(-result.barriers, 0), posinf=0.0)
-            extra = 1.5 * maximum_filter1d(depth, 2 * MARGIN_REACH + 1)
+            if safe:
+                return max(safe, key=lambda each: each.total_reward)
+            if result.barriers[-1] == -np.inf:
+                break
+            extra = 1.5 * maximum_filter1d(np.maximum(-result.barriers, 0), 2 * MARGIN_REACH + 1)
             plan = replace(plan, margins=plan.margins + extra)
+        plan = program.improve(replace(plan, pushes=result.pushes))
+    least = result.barriers.min()
+    outcome = f"reached h = {least:.3g}" if np.isfinite(least) else "left the domain"
     raise scg.SafeCorridorError(
-        f"No inputs were found that keep the episode with seed {seed} safe and inside the domain: "
-        f"the last try reached h = {result.barriers.min():.3g}."
+        f"No inputs were found that keep the episode with seed {seed} safe: the last try {outcome}."
     )
 
 
