@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from safe_corridor_gym.leaderboard.meter import Curve
 from safe_corridor_gym.leaderboard.protocol import PROTOCOL, TRACKS
 from safe_corridor_gym.leaderboard.records import from_data, to_data, to_json
@@ -145,7 +147,9 @@ def _protocol_faults(evaluation: Evaluation) -> list[str]:
     episodes = evaluation.episodes
     if tuple((e.seed, e.disturbance) for e in episodes) != PROTOCOL.episodes:
         return ["its episodes are not the protocol's"]
-    if tuple((e.zero_return, e.optimal_return) for e in episodes) != yardsticks(evaluation.task):
+    # Computing the yardsticks again on another processor moves their last digits.
+    stored = [(e.zero_return, e.optimal_return) for e in episodes]
+    if not np.allclose(stored, yardsticks(evaluation.task), rtol=1e-6, atol=1e-9):
         return ["its zero and optimal returns are not the protocol's"]
     return []
 

@@ -5,7 +5,6 @@ import functools
 import json
 import math
 import platform
-import sys
 import types
 import typing
 from collections.abc import Mapping
@@ -21,15 +20,15 @@ T = TypeVar("T")
 
 LARGEST_NUMBER = 1e100  # sums and squares of stored figures stay finite
 _WORDS = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text"}
-_PACKAGES = {
-    "safe_corridor_gym": "safe-corridor-gym",
-    "gymnasium": "gymnasium",
-    "numpy": "numpy",
-    "numba": "numba",
-    "osqp": "osqp",
-    "torch": "torch",
-    "stable_baselines3": "stable-baselines3",
-}
+_PACKAGES = (
+    "safe-corridor-gym",
+    "gymnasium",
+    "numpy",
+    "numba",
+    "osqp",
+    "torch",
+    "stable-baselines3",
+)
 
 
 def from_data(kind: type[T], data: Any, where: str) -> T:
@@ -68,9 +67,9 @@ def to_json(data: Any, depth: int = 0) -> str:
 
 
 def versions() -> dict[str, str]:
-    """The versions of Python and of the packages in use that can move a result."""
-    used = [package for module, package in _PACKAGES.items() if module in sys.modules]
-    return {"python": platform.python_version()} | {name: _version(name) for name in used}
+    """The versions of Python and of the installed packages that can move a result."""
+    found = {name: _version(name) for name in _PACKAGES}
+    return {"python": platform.python_version()} | {k: v for k, v in found.items() if v is not None}
 
 
 @functools.cache
@@ -85,11 +84,11 @@ def hardware() -> str:
 
 
 @functools.cache
-def _version(package: str) -> str:
+def _version(package: str) -> str | None:
     try:
         return metadata.version(package)
     except metadata.PackageNotFoundError:
-        return "unknown"
+        return None
 
 
 @functools.cache
