@@ -74,7 +74,9 @@ def _parse(path: PathLike, text: str, loads: Callable[[str], Any], language: str
     try:
         return loads(text)
     except ValueError as error:
-        raise InputError(f"{path}: not valid {language}: {error}.") from None
+        cause = str(error)  # it may quote a key of any length, and ends with the place
+        cause = cause if len(cause) <= 200 else f"{cause[:120]}...{cause[-60:]}"
+        raise InputError(f"{path}: not valid {language}: {cause}.") from None
     except RecursionError:
         raise InputError(f"{path}: nested too deeply.") from None
 
@@ -88,8 +90,8 @@ def check_format(data: Any, name: str, version: int, where: object) -> None:
         raise InputError(f"{where}: {shorten(found)} is not a format version.")
     if found > version:
         raise InputError(
-            f"{where}: format version {found} is newer than this release reads ({version}). "
-            "Upgrade safe-corridor-gym."
+            f"{where}: format version {shorten(found)} is newer than this release reads "
+            f"({version}). Upgrade safe-corridor-gym."
         )
 
 

@@ -82,3 +82,18 @@ def test_an_endless_dotted_key_is_refused(tmp_path, part):
     (tmp_path / "deep.toml").write_text(f"[states{part * 50_000}]\n")
     with pytest.raises(ProblemError, match="nested too deeply"):
         Problem.from_file(tmp_path / "deep.toml")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (f"format_version = {'9' * 3000}\ndt = 1\nbarriers = 1\nstates = 1\ninputs = 1", "is newer"),
+        (f"[{'k' * 3000}]\n" * 2, "at line 2"),
+    ],
+    ids=["version", "key"],
+)
+def test_a_message_does_not_repeat_an_enormous_value(tmp_path, text, cause):
+    (tmp_path / "long.toml").write_text(text)
+    with pytest.raises(ProblemError, match=cause) as caught:
+        Problem.from_file(tmp_path / "long.toml")
+    assert len(str(caught.value)) < 500
