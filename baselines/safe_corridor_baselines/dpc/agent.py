@@ -4,10 +4,12 @@ import copy
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 import torch
+from torch.optim.adam import adam
 
 import safe_corridor_gym as scg
 from safe_corridor_baselines.dpc.loss import Loss
@@ -123,7 +125,10 @@ def _descend(
 ) -> Iterator[float]:
     """Run Adam on the objective, yielding the loss of each update."""
     parameters = torch.from_numpy(network.parameters).requires_grad_()  # the same memory
-    optimiser = torch.optim.Adam([parameters], betas=(0.9, 0.99), fused=True)
+    # Adam's moments and its count of steps. Its functional form has a third of the overhead.
+    state = [torch.zeros_like(parameters)], [torch.zeros_like(parameters)], [], [torch.zeros(())]
+    options: dict[str, Any] = {"beta1": 0.9, "beta2": 0.99, "eps": 1e-8, "weight_decay": 0.0}
+    options |= {"fused": True, "amsgrad": False, "maximize": False}
     skipped = 0
     for update in range(settings.updates):
         with np.errstate(all="ignore"):
@@ -136,10 +141,9 @@ def _descend(
         # Gradients of equal length keep a rare rollout that diverges from swamping Adam's averages.
         length = float(gradient.norm())
         if math.isfinite(length):
-            parameters.grad = gradient / (length + 1e-20)
             fall = (1 + math.cos(math.pi * update / settings.updates)) / 2
-            optimiser.param_groups[0]["lr"] = settings.learning_rate * fall
-            optimiser.step()
+            rate, direction = settings.learning_rate * fall, gradient.div_(length + 1e-20)
+            adam([parameters.detach()], [direction], *state, lr=rate, **options)
         elif (skipped := skipped + 1) > settings.updates // 2:
             raise scg.InputError(
                 "DPC's gradient was not finite in most updates. The rollouts may diverge, or leave "

@@ -44,9 +44,9 @@ class Loss:
         """Return the loss, and the states in which the rollouts end."""
         settings, penalty = self._settings, self._penalty
         states, applied, proposed = self._rollout(parameters, starts, known)
-        given = torch.from_numpy(known[:, : self._known])
+        given = known[:, : self._known].swapaxes(0, 1)
 
-        after = (*states[1:].unbind(1), *given[1:].unbind(1), *applied.unbind(1))
+        after = (*states[1:].unbind(1), *map(torch.from_numpy, given[:, 1:]), *applied.unbind(1))
         (cost,) = self._cost.evaluate(after, torch)
         terms = [(1.0, cost)] if isinstance(cost, Tensor) else []
 
@@ -59,7 +59,9 @@ class Loss:
         if self._rollout.filter:
             terms.append((settings.correction_weight, (applied - proposed).square()))
         elif settings.barrier_weight:
-            for h in self._barriers.evaluate(states.unbind(1) + given.unbind(1), torch):
+            for h in self._barriers.evaluate(
+                (*states.unbind(1), *map(torch.from_numpy, given)), torch
+            ):
                 if isinstance(h, Tensor):
                     excess = (1 - settings.barrier_alpha) * h[:-1] - h[1:] + settings.barrier_margin
                     terms.append((settings.barrier_weight, penalty(excess)))

@@ -71,6 +71,11 @@ class Rollout:
         feeds = [np.empty((steps, layer.shape[1], batch), path.dtype) for layer in layers]
         for feed in feeds:
             feed[:, -1] = 1  # what the bias multiplies
+        # NumPy takes a maximum with an array four times faster than with a number.
+        hidden = [
+            (layer, feed, fed[:, :-1], np.zeros_like(fed[0, :-1]))
+            for layer, feed, fed in zip(layers, feeds, feeds[1:], strict=False)
+        ]
         observe, step = self._observe.along(known), self._step.along(known)
         if self.filter:
             rows = self.filter.rows.along(known)
@@ -79,8 +84,8 @@ class Rollout:
         states[0] = starts
         for k in range(steps):
             feeds[0][k, :-1] = observe(k, states[k])
-            for layer, feed, fed in zip(layers, feeds, feeds[1:], strict=False):
-                np.maximum(layer.dot(feed[k]), 0, out=fed[k, :-1])
+            for layer, feed, outputs, zeros in hidden:
+                np.maximum(layer.dot(feed[k]), zeros, out=outputs[k])
             np.tanh(layers[-1].dot(feeds[-1][k]), out=squashed[k])
             applied[k] = proposed[k] = network.middle + network.reach * squashed[k]
             if self.filter:

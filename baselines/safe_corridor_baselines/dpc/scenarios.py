@@ -50,6 +50,7 @@ class Scenarios:
             first_states.append(np.array(env.state))
             forecasts.append(known_values(env, env.time + times).astype(np.float32))
         self._known = np.array(forecasts)
+        self._windows = sliding_window_view(self._known, settings.horizon + 1, axis=1)
         self._episodes, self._times, self._states = self._spread(
             np.array(first_states), ArrayFunction(task.variables, levels)
         )
@@ -60,7 +61,7 @@ class Scenarios:
         """Return the starts and the known values of the next batch, as `Rollout` takes them."""
         episodes, times, states = self._batch
         length, bound = self._settings.horizon + 1, self._problem.disturbance
-        signals = sliding_window_view(self._known, length, axis=1)[episodes, times].T
+        signals = self._windows[episodes, times].T
         pushes = self._settings.disturbance * bound * self._rng.uniform(-1, 1, states.shape)
         known = np.empty((length, signals.shape[1] + len(bound), len(times)), dtype=np.float32)
         known[:, : -len(bound)], known[:, -len(bound) :] = signals, pushes.T
