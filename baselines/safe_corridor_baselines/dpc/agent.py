@@ -126,6 +126,7 @@ def _descend(
     """Run Adam on the objective, yielding the loss of each update."""
     parameters = torch.from_numpy(network.parameters).requires_grad_()  # the same memory
     # Adam's moments and its count of steps. Its functional form has a third of the overhead.
+    state: tuple[list[torch.Tensor], list[torch.Tensor], list[torch.Tensor], list[torch.Tensor]]
     state = [torch.zeros_like(parameters)], [torch.zeros_like(parameters)], [], [torch.zeros(())]
     options: dict[str, Any] = {"beta1": 0.9, "beta2": 0.99, "eps": 1e-8, "weight_decay": 0.0}
     options |= {"fused": True, "amsgrad": False, "maximize": False}
