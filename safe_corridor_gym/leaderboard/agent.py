@@ -119,6 +119,14 @@ def name_of(kind: type[Agent]) -> str:
     return f"{kind.__module__}:{kind.__qualname__}"
 
 
+def check_complete(kind: type[Agent], name: str, stored: bool) -> None:
+    """Refuse an agent that could not act, or that would lose what it learned on being stored."""
+    learned = ("weights", "load_weights") if stored and kind.train is not Agent.train else ()
+    missing = [f"{m}()" for m in ("act", *learned) if getattr(kind, m) is getattr(Agent, m)]
+    if missing:
+        raise InputError(f"Agent {name} must define {' and '.join(missing)}.")
+
+
 def resolve_settings(kind: type[Agent], task: str, settings: Any, where: str = "settings") -> Any:
     """Return checked settings from a Settings object, or the task's defaults with overrides."""
     if isinstance(settings, kind.Settings):

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from safe_corridor_gym.leaderboard.entries import Entry, read_entry
-from safe_corridor_gym.leaderboard.protocol import PROTOCOL
+from safe_corridor_gym.leaderboard.protocol import over_budget
 from safe_corridor_gym.leaderboard.training import MANIFEST
 from safe_corridor_gym.support.errors import InputError
 from safe_corridor_gym.support.files import PathLike
@@ -55,11 +55,8 @@ def _rankable(path: Path) -> Entry:
     entry, faults = read_entry(path)
     if faults:
         raise InputError(f"{path}: damaged or edited: {faults[0]}.")
-    if entry.training is not None and entry.training.steps > PROTOCOL.training_steps:
-        raise InputError(
-            f"{path}: trained for {entry.training.steps:,} steps, "
-            f"over the protocol's budget of {PROTOCOL.training_steps:,}."
-        )
+    if entry.training is not None and (excess := over_budget(entry.training.steps)):
+        raise InputError(f"{path}: {excess}.")
     return entry
 
 

@@ -70,7 +70,7 @@ class Entry:
     curve: Curve | None
 
     def __post_init__(self) -> None:
-        checked_name(self.name)
+        object.__setattr__(self, "name", checked_name(self.name))
 
     @property
     def key(self) -> tuple[str, str, bool, int]:
@@ -78,7 +78,7 @@ class Entry:
 
 
 def checked_name(name: object) -> str:
-    """Any text on one line will do. The outputs escape it."""
+    """Any one line will do. Spacing and accents are normalised, so that no two rows look alike."""
     if not isinstance(name, str) or not name.strip() or len(name) > LONGEST_NAME:
         raise InputError(f"A name is 1 to {LONGEST_NAME} characters, not {shorten(name)}.")
     overrides = ("LRE", "RLE", "LRO", "RLO", "LRI", "RLI", "FSI")  # these reorder the next cell
@@ -86,7 +86,7 @@ def checked_name(name: object) -> str:
         control = unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")
         if control or unicodedata.bidirectional(character) in overrides:
             raise InputError(f"The name {shorten(name)} holds the control character {character!r}.")
-    return name
+    return " ".join(unicodedata.normalize("NFC", name).split())
 
 
 def entry_path(folder: Path, name: str, task: str, filtered: bool, seed: int) -> Path:
@@ -131,16 +131,16 @@ def parse_entry(data: Any, path: Path) -> tuple[Entry, list[str]]:
         raise InputError(f"{path}: {shorten(entry.evaluation.task)} is not a task of the protocol.")
     faults = _protocol_faults(entry.evaluation) + _summary_faults(entry, data.get("summary"))
     if data.get("checksum") != checksum(entry):
-        faults.append("its checksum does not match, so a figure was changed after it was written")
+        faults.append("its checksum does not match, so it was changed after it was written")
     return entry, faults
 
 
 def checksum(entry: Entry) -> str:
-    """A digest of every figure, timings included. It shows an edit; it is not a signature."""
-    figures = [entry.training, entry.evaluation, entry.curve]
-    text = json.dumps(figures, default=vars, sort_keys=True)
-    # Some tools write -0.0 as 0 when they save JSON again.
-    return hashlib.sha256(re.sub(r"-0\.0(?!\d)", "0.0", text).encode()).hexdigest()
+    """A digest of all but the name, which anyone may choose. It shows edits; it signs nothing."""
+    text = json.dumps(vars(entry) | {"name": None}, default=vars, sort_keys=True)
+    # Some tools write 1.0 as 1, and -0.0 as 0, when they save JSON again.
+    text = re.sub(r"\.0(?!\d)", "", re.sub(r"-0\.0(?!\d)", "0", text))
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _protocol_faults(evaluation: Evaluation) -> list[str]:

@@ -5,9 +5,15 @@ from pathlib import Path
 from typing import Any
 
 from safe_corridor_gym.leaderboard import weights
+from safe_corridor_gym.leaderboard.agent import check_complete
 from safe_corridor_gym.leaderboard.entries import Entry, checked_name, entry_path, write_entry
 from safe_corridor_gym.leaderboard.policies import Controller
-from safe_corridor_gym.leaderboard.protocol import PROTOCOL, protocol_task, training_seed
+from safe_corridor_gym.leaderboard.protocol import (
+    PROTOCOL,
+    over_budget,
+    protocol_task,
+    training_seed,
+)
 from safe_corridor_gym.leaderboard.records import hardware, versions
 from safe_corridor_gym.leaderboard.results import EpisodeResult, Evaluation
 from safe_corridor_gym.leaderboard.rollout import run_protocol
@@ -75,7 +81,7 @@ def evaluate_and_enter(
     if (name is None) != (out is None):
         raise InputError("An entry needs both a name (--name) and a folder (--out).")
     if out is not None:
-        checked_name(name)
+        name = checked_name(name)
         check_writable(out)
     subject = find_subject(policy, task, seed or 0, filtered, trust, progress)
     for what, given, own in (("task", task, subject.task), ("seed", seed, subject.seed)):
@@ -85,6 +91,10 @@ def evaluate_and_enter(
     if name is None or out is None:
         return measure(subject, task, filtered, progress), None
 
+    if subject.source.kind == "agent":
+        check_complete(type(subject.policy), subject.source.reference, stored=True)
+    if subject.training is not None and (excess := over_budget(subject.training.steps)):
+        warnings.warn(f"Policy {subject.source.reference} {excess}.", stacklevel=3)
     path = entry_path(Path(out), name, task, filtered, seed)
     if path.exists() and not overwrite:
         raise InputError(f"{path}: exists. Choose another --name or --seed, or pass --overwrite.")
@@ -95,6 +105,7 @@ def evaluate_and_enter(
 
 def measure(subject: Subject, task: str, filtered: bool, progress: bool = False) -> Evaluation:
     controller = Controller(subject.policy, subject.source.reference)
+    controller.check_spaces(task)
     scale = yardsticks(task)
     controller.reset()
     before = controller.counters()  # an agent may count over its whole life

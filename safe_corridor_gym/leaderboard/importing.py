@@ -5,6 +5,7 @@ import importlib
 import importlib.util
 import os
 import sys
+import traceback
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -45,6 +46,15 @@ def reference_to(target: Any) -> str | None:
 
 def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"
+
+
+def place(error: BaseException) -> str:
+    """Where the user's own code was, since the command line prints no traceback."""
+    ours = Path(__file__).parent
+    for frame in traceback.extract_tb(error.__traceback__):
+        if Path(frame.filename).parent != ours:
+            return f" ({frame.filename}, line {frame.lineno})"
+    return ""
 
 
 def _import_module(name: str) -> ModuleType:

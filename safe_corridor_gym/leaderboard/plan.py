@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from safe_corridor_gym.leaderboard.agent import find_agent, resolve_settings
+from safe_corridor_gym.leaderboard.agent import check_complete, find_agent, resolve_settings
 from safe_corridor_gym.leaderboard.entries import checked_name, entry_path
 from safe_corridor_gym.leaderboard.protocol import PROTOCOL, TRACKS, protocol_task, training_seed
 from safe_corridor_gym.leaderboard.records import from_data, to_data
@@ -69,20 +69,31 @@ def _expand(plan: _Plan, trust: bool) -> list[Job]:
             )
 
     jobs = []
-    for name in names:
-        agent = plan.variants.get(name, name)
+    for name, agent in zip(names, (*plan.agents, *plan.variants.values()), strict=True):
         if ":" in agent and not trust:
             raise untrusted(f"importing the agent {shorten(agent)} runs its code")
         _, kind = find_agent(agent)
+        check_complete(kind, agent, stored=True)
         for task in tasks:
             overrides = _overrides(plan.settings.get(name, {}), task)
             settings = to_data(resolve_settings(kind, task, overrides, f"settings.{name}"))
+            _check_budget(name, settings)
             jobs += [
                 Job(name, agent, task, track == TRACKS[True], seed, settings)
                 for seed in (seeds if kind.learns else seeds[:1])
                 for track in plan.tracks
             ]
     return sorted(jobs, key=lambda job: (seeds.index(job.seed), tasks.index(job.task)))
+
+
+def _check_budget(name: str, settings: dict[str, Any]) -> None:
+    """By convention `steps` counts environment steps, and training ends on a whole rollout."""
+    steps = settings.get("steps")
+    if isinstance(steps, int) and steps >= PROTOCOL.training_steps:
+        raise InputError(
+            f"settings.{name}.steps is {steps:,}. The protocol ranks no run of over "
+            f"{PROTOCOL.training_steps:,} steps, and the last rollout adds some. Choose fewer."
+        )
 
 
 def _overrides(table: dict[str, Any], task: str) -> dict[str, Any]:

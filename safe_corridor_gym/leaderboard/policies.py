@@ -6,10 +6,11 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from safe_corridor_gym.leaderboard.agent import Agent
-from safe_corridor_gym.leaderboard.importing import describe
+from safe_corridor_gym.leaderboard.importing import describe, place
 from safe_corridor_gym.support.errors import InputError, shorten
 
 
@@ -36,6 +37,21 @@ class Controller:
             raise InputError(f"Policy {label} is not callable and has no predict method.")
         self._memory: Any = None
         self._starting = True
+
+    def check_spaces(self, task: str) -> None:
+        """Refuse a model that says it was made for other spaces: its score would mean nothing."""
+        for name in ("action_space", "observation_space"):
+            own = getattr(self._policy, name, None)
+            if not isinstance(own, gym.Space) or self.batched:
+                continue
+            with gym.make(task) as env:
+                wanted = getattr(env, name)
+            if not _same_box(own, wanted):
+                raise InputError(
+                    f"Policy {self.label} has the {name} {own}, but {task} has {wanted}. If it was "
+                    "trained under a wrapper, such as RescaleAction, evaluate a function that "
+                    "does the same conversion."
+                )
 
     def reset(self) -> None:
         self._memory, self._starting = None, True
@@ -97,8 +113,14 @@ class Controller:
         except (Exception, SystemExit) as error:
             given = "".join(f", given an observation of shape {a.shape}" for a in arguments)
             raise InputError(
-                f"Policy {self.label} failed {when}{given}: {describe(error)}{_place(error)}"
+                f"Policy {self.label} failed {when}{given}: {describe(error)}{place(error)}"
             ) from error
+
+
+def _same_box(space: gym.Space[Any], box: gym.spaces.Box) -> bool:
+    if not isinstance(space, gym.spaces.Box) or space.shape != box.shape:
+        return False
+    return bool(np.allclose([space.low, space.high], [box.low, box.high]))
 
 
 def _keywords(predict: Callable[..., Any]) -> list[str]:
@@ -111,11 +133,3 @@ def _keywords(predict: Callable[..., Any]) -> list[str]:
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
         names.add("deterministic")
     return [key for key in ("deterministic", "state", "episode_start") if key in names]
-
-
-def _place(error: BaseException) -> str:
-    """Where the policy's own code was, since the command line prints no traceback."""
-    frame = error.__traceback__
-    while frame is not None and frame.tb_frame.f_code.co_filename == __file__:
-        frame = frame.tb_next
-    return f" ({frame.tb_frame.f_code.co_filename}, line {frame.tb_lineno})" if frame else ""

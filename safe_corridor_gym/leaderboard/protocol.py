@@ -80,5 +80,15 @@ def training_seed(seed: object) -> int:
     return int(seed)
 
 
+def over_budget(steps: int) -> str | None:
+    """Why a run that trained this long cannot be ranked, if it cannot."""
+    if steps <= PROTOCOL.training_steps:
+        return None
+    return (
+        f"trained for {steps:,} steps, over the protocol's budget of "
+        f"{PROTOCOL.training_steps:,}, so it cannot be ranked"
+    )
+
+
 def _is_gymnasiums(entry_point: object) -> bool:
     return isinstance(entry_point, str) and entry_point.startswith("gymnasium.")

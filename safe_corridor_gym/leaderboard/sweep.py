@@ -13,6 +13,7 @@ from safe_corridor_gym.leaderboard.collection import FAILURE_SUFFIX, printable
 from safe_corridor_gym.leaderboard.entries import read_entry, write_entry
 from safe_corridor_gym.leaderboard.jobs import Failed, Finished
 from safe_corridor_gym.leaderboard.plan import Job
+from safe_corridor_gym.leaderboard.protocol import over_budget
 from safe_corridor_gym.leaderboard.runners import run_locally, run_on_dask
 from safe_corridor_gym.leaderboard.training import check_writable
 from safe_corridor_gym.support.errors import InputError
@@ -97,8 +98,10 @@ def _store(job: Job, outcome: Finished | Failed, folder: Path) -> str:
         return f"FAILED: {printable(outcome.reason)}"
     write_entry(path, outcome.entry, outcome.weights)
     record.unlink(missing_ok=True)
-    result = outcome.entry.evaluation
-    return f"score {result.score:.4f}, {result.violations:,} violations"
+    result, training = outcome.entry.evaluation, outcome.entry.training
+    news = f"score {result.score:.4f}, {result.violations:,} violations"
+    excess = training and over_budget(training.steps)
+    return f"{news}, but it {excess}" if excess else news
 
 
 def _cores() -> int:

@@ -2,6 +2,7 @@
 
 import os
 import time
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,10 @@ from typing import Any
 from tqdm import tqdm
 
 from safe_corridor_gym.leaderboard import weights
-from safe_corridor_gym.leaderboard.agent import Agent, find_agent, resolve_settings
-from safe_corridor_gym.leaderboard.importing import describe
+from safe_corridor_gym.leaderboard.agent import Agent, check_complete, find_agent, resolve_settings
+from safe_corridor_gym.leaderboard.importing import describe, place
 from safe_corridor_gym.leaderboard.meter import Curve
-from safe_corridor_gym.leaderboard.protocol import registered_task, training_seed
+from safe_corridor_gym.leaderboard.protocol import over_budget, registered_task, training_seed
 from safe_corridor_gym.leaderboard.records import from_data, hardware, to_data, to_json, versions
 from safe_corridor_gym.leaderboard.training_run import TrainingRun
 from safe_corridor_gym.support.errors import InputError, SafeCorridorError, shorten
@@ -59,6 +60,7 @@ class TrainedAgent:
     def save(self, folder: PathLike) -> None:
         """Write the agent to a new or empty folder, for `load_agent`."""
         check_unused(folder)
+        check_complete(type(self.agent), self.name, stored=True)
         packed = weights.pack(self.agent.weights(), self.name)
         manifest = _Manifest(
             agent=self.name,
@@ -114,11 +116,20 @@ def train(
     if out is not None:
         check_unused(out)
     name, kind = find_agent(agent)
-    learner = kind(task, resolve_settings(kind, task, settings), seed)
+    check_complete(kind, name, stored=out is not None)
+    checked = resolve_settings(kind, task, settings)
     with tqdm(desc=f"Training {name}", disable=not (progress and kind.learns), unit="") as bar:
         run = TrainingRun(task, seed, bool(filtered), None if bar.disable else bar)
-        started = time.process_time()
-        learner.train(run)
+        try:
+            learner = kind(task, checked, seed)
+            started = time.process_time()
+            learner.train(run)
+        except SafeCorridorError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"Agent {name} failed in training on {task}: {describe(error)}{place(error)}"
+            ) from error
         seconds = time.process_time() - started
     curve = run.curve
     totals = [s[-1] if s else 0 for s in (curve.steps, curve.violations, curve.interventions)]
@@ -126,6 +137,8 @@ def train(
     trained = TrainedAgent(name, learner, training, curve)
     if out is not None:
         trained.save(out)
+    if excess := over_budget(training.steps):
+        warnings.warn(f"Agent {name} {excess}.", stacklevel=2)
     return trained
 
 

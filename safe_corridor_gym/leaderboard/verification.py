@@ -9,6 +9,7 @@ import numpy as np
 from safe_corridor_gym.leaderboard import weights
 from safe_corridor_gym.leaderboard.entries import Entry, read_entry
 from safe_corridor_gym.leaderboard.evaluation import measure
+from safe_corridor_gym.leaderboard.protocol import over_budget
 from safe_corridor_gym.leaderboard.results import EpisodeResult, Trajectory
 from safe_corridor_gym.leaderboard.subjects import subject_of_entry
 from safe_corridor_gym.leaderboard.training import train
@@ -44,6 +45,8 @@ def verify(entry: PathLike, *, trust: bool = False, retrain: bool = False) -> li
     """
     path = Path(entry)
     stored, faults = read_entry(path)
+    if stored.training is not None and (excess := over_budget(stored.training.steps)):
+        faults.append(f"it {excess}")
     if faults:
         return faults
     claimed = stored.evaluation

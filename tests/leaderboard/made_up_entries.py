@@ -15,7 +15,7 @@ HOSTILE_NAMES = [
     '<img src=x onerror="window.broken=1">',
     "a | b \\| c",
     "=1+1",
-    " @SUM(A1)",
+    "@SUM(A1)",
     "x;=1+1",
     "**bold** [link](http://example.invalid) `code`",
     "{{data}} __proto__ &amp;",

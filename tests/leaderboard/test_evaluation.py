@@ -136,6 +136,14 @@ def test_a_faulty_policy_is_named(policy, message):
         evaluate(policy, TASK, filtered=False)
 
 
+@pytest.mark.parametrize("name", ["action_space", "observation_space"])
+def test_a_model_made_for_other_spaces_is_refused(name):
+    model = Plain()
+    setattr(model, name, gym.spaces.Box(-1, 1, getattr(gym.make(TASK), name).shape))
+    with pytest.raises(InputError, match=f"Policy Plain has the {name} Box"):
+        evaluate(model, TASK)
+
+
 def test_the_filter_replaces_nan_and_the_entry_says_so(tmp_path):
     trained = train(Push, TASK)
     trained.agent.gain[:] = np.nan

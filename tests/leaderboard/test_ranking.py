@@ -90,6 +90,7 @@ def test_every_file_that_is_not_ranked_is_named_everywhere(tmp_path, capsys):
         "edited": ({"summary": data["summary"] | {"score": 1}}, "summary.score is 1"),
         "nan": ({"training": data["training"] | {"seconds": np.nan}}, "finite number"),
         "hollow": ({"evaluation": data["evaluation"] | {"episodes": []}}, "needs episodes"),
+        "reseeded": ({}, "checksum does not match"),
         "nameless": ({"name": None}, "name must be text"),
     }
     expected = {f"{name}.json": reason for name, (_, reason) in changes.items()}
@@ -128,7 +129,7 @@ def test_names_stay_text_in_markdown_and_csv(tmp_path):
     with open(tmp_path / "site/leaderboard.csv", encoding="utf-8", newline="") as file:
         names = [row["name"] for row in csv.DictReader(file) if row["task"] == TASK]
     assert [name.replace("'", "") for name in names] == HOSTILE_NAMES
-    assert names[3:6] == ["'=1+1", "' @SUM(A1)", "x;'=1+1"]
+    assert names[3:6] == ["'=1+1", "'@SUM(A1)", "x;'=1+1"]
 
 
 def test_names_get_distinct_files_inside_the_folder(tmp_path):
@@ -136,6 +137,12 @@ def test_names_get_distinct_files_inside_the_folder(tmp_path):
     paths = [entry_path(tmp_path, name, TASK, True, 0) for name in names]
     assert len({path.name.lower() for path in paths}) == len(names)
     assert {path.parent for path in paths} == {tmp_path}
+
+
+def test_names_that_look_alike_are_one_row():
+    names = ["My caf\u00e9", " My  caf\u00e9 ", "My\u00a0cafe\u0301"]
+    entries = [made_up(name, 0.5, seed=seed) for seed, name in enumerate(names)]
+    assert [(r.name, r.runs) for r in rank_entries(entries)["filter"][TASK]] == [(names[0], 3)]
 
 
 def test_the_site_replaces_its_own_files_and_no_others(tmp_path, capsys):

@@ -172,10 +172,11 @@ def test_jobs_go_seed_by_seed_with_settings_per_task(tmp_path):
         ('agents = ["zero"]\ntracks = ["nofilter"]', "Did you mean 'no-filter'"),
         ('agents = ["zero"]\n[settings.ppo]', "for no agent of this sweep"),
         ('agents = ["zero"]\n[settings.zero]\nsteps = 1', "has no key 'steps'"),
+        (f"{PLAN}[settings.push]\nsteps = 5_000_000", "ranks no run of over 5,000,000"),
         ('agents = ["this:Agent"]', "--trust"),
     ],
 )
 def test_a_bad_sweep_file_names_the_cause(tmp_path, text, message):
     (tmp_path / "plan.toml").write_text(text)
     with pytest.raises(InputError, match=f"plan.toml: .*{message}"):
-        read_jobs(tmp_path / "plan.toml")
+        read_jobs(tmp_path / "plan.toml", trust=message != "--trust")

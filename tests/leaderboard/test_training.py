@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import gymnasium as gym
@@ -10,7 +11,7 @@ from gymnasium.vector import AutoresetMode
 from toy_agents import TASK, Push
 
 from safe_corridor_gym.cli.main import main
-from safe_corridor_gym.leaderboard import PROTOCOL, TrainingRun, load_agent, train, weights
+from safe_corridor_gym.leaderboard import PROTOCOL, Agent, TrainingRun, load_agent, train, weights
 from safe_corridor_gym.support.errors import InputError
 
 HERE = Path(__file__).parent
@@ -85,6 +86,21 @@ def test_an_interrupted_run_leaves_nothing(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.parametrize("method", ["act", "weights", "load_weights"])
+def test_an_agent_that_could_not_be_evaluated_is_refused_before_training(tmp_path, method):
+    partial = type("Partial", (Push,), {method: getattr(Agent, method)})
+    with pytest.raises(InputError, match=rf"Partial must define {method}\(\)"):
+        train(partial, TASK, out=tmp_path / "run", settings={"fault": "raise"})
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_training_past_the_budget_warns(monkeypatch):
+    small = replace(PROTOCOL, training_steps=159)
+    monkeypatch.setattr("safe_corridor_gym.leaderboard.protocol.PROTOCOL", small)
+    with pytest.warns(UserWarning, match="160 steps, over the protocol's budget of 159"):
+        train(Push, TASK, filtered=False)
+
+
 def test_a_used_folder_is_refused_before_training(tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     for out in (tmp_path, tmp_path / "notes.txt", tmp_path / "notes.txt" / "run"):
@@ -150,6 +166,7 @@ def test_settings_are_overridden_as_people_type_them(capsys, text, key, value):
         (["--set", "scale=nan"], "scale must be a finite number"),
         (["--set", "fault=rise"], "Did you mean 'raise'"),
         (["--set", "steps"], "KEY=VALUE"),
+        (["--set", "fault=raise"], "Push failed in training on SafeCorridor-v0: RuntimeError"),
         (["--seed", "-1"], "from 0 to 999,999"),
         (["--task", "SafeCoridor-v0"], "Did you mean 'SafeCorridor-v0'"),
         (["--task", "CartPole-v1"], "is not a task"),

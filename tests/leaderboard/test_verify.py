@@ -77,7 +77,7 @@ def test_an_entry_is_accepted_after_a_move_and_a_save_by_another_tool(path):
 
 def test_an_edit_to_any_figure_is_rejected(path):
     text = path.read_text()
-    figures = ("summary", "training", "evaluation", "curve")
+    figures = ("seed", "policy", "summary", "training", "evaluation", "curve")
     trails = [trail for trail in numbers(json.loads(text)) if trail[0] in figures]
     assert len(trails) > 50
     for *parents, last in trails:
@@ -113,6 +113,12 @@ def test_forged_training_figures_need_retraining_to_show(path):
     entry, _ = read_entry(path)
     write_entry(path, replace(entry, training=replace(entry.training, violations=0)), None)
     assert "training.violations is 0" in verify(path, trust=True, retrain=True)[0]
+
+
+def test_a_run_over_the_budget_is_not_accepted(path):
+    entry, _ = read_entry(path)
+    write_entry(path, replace(entry, training=replace(entry.training, steps=5_000_001)), None)
+    assert "over the protocol's budget" in verify(path, trust=True)[0]
 
 
 def test_other_weights_or_a_file_elsewhere_are_refused(path):
