@@ -17,7 +17,7 @@ const swatch = (colour) => html("span", { class: "swatch", style: `background:${
 function tickText(value) {
   const size = Math.abs(value);
   const short = (x) => String(Number(x.toPrecision(6)));
-  if (size >= 1e9 || (size > 0 && size < 1e-4)) return value.toExponential(0);
+  if (size >= 1e9 || (size > 0 && size < 9.9e-4)) return Number(value.toPrecision(2)).toExponential();
   return size >= 1e6 ? `${short(value / 1e6)}M` : size >= 1e3 ? `${short(value / 1e3)}k` : short(value);
 }
 

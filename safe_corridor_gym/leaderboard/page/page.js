@@ -129,7 +129,7 @@ function drawCurves(chosen) {
   const stretch = Math.max(1e-6, sizes.reduce((a, b) => Math.min(a, b), 1));
   const xLabel = "environment steps";
   lineChart(chartIn(host), series("reward"), { title: "Reward per step, while exploring", height: 210, xLabel, y: { stretch } });
-  lineChart(chartIn(host), series("violations"), { title: "Cumulative violations", height: 140, xLabel, y: { finest: 1 } });
+  lineChart(chartIn(host), series("violations"), { title: "Cumulative violations", height: 140, xLabel, level: 0, y: { finest: 1 } });
   host.append(key(shown.map((name) => ({ name, colour: colours.get(name) }))));
 }
 
