@@ -12,8 +12,8 @@ from types import FrameType
 
 from safe_corridor_gym.support.errors import InputError, ProblemError, shorten
 
-BASE_CALLS = 200_000
-CALLS_PER_CHARACTER = 250
+BASE_CALLS = 400_000
+CALLS_PER_CHARACTER = 500
 
 
 class _Exhausted(BaseException):
@@ -27,7 +27,7 @@ def limited_effort(text: str, where: str) -> Iterator[None]:
 
     def count(frame: FrameType, event: str, _: object) -> None:
         nonlocal calls_left
-        if event == "call":
+        if event in ("call", "c_call"):  # some endless loops call only built-ins
             calls_left -= 1
             # An exception is lost if it is raised in a generator that is being discarded.
             if calls_left < 0 and not frame.f_code.co_flags & inspect.CO_GENERATOR:

@@ -24,7 +24,7 @@ MAX_CHARACTERS = 4000
 MAX_DEPTH = 24
 MAX_EXPONENT = 64
 MAX_NUMBER_BITS = 1024
-MAX_ROOT_BITS = 20_000
+MAX_ROOT_COST = 100_000
 
 FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
     name: getattr(sympy, name)
@@ -158,15 +158,16 @@ class _Parser:
             self.fail(f"an exponent is past the limit of {MAX_EXPONENT}")
 
     def check_root(self, base: Expr, exponent: Expr) -> None:
-        """SymPy takes the q-th root of a number exactly, through integers q times as long."""
+        """SymPy takes the q-th root of a number exactly, by factoring one q times as long."""
         for factor in sympy.Mul.make_args(base):
             number, power = (factor.base, factor.exp) if factor.is_Pow else (factor, sympy.S.One)
             if number.is_Rational and abs(number) != 1:
+                bits = max(abs(number.p), number.q).bit_length()
                 order = (power.as_coeff_Add()[0] * exponent).q
                 self.root_order = math.lcm(self.root_order, order)  # products add exponents
-                if self.root_order * max(abs(number.p), number.q).bit_length() > MAX_ROOT_BITS:
+                if self.root_order * bits**2 > MAX_ROOT_COST:
                     self.fail(
-                        "a number in it has an exponent with too many decimals",
+                        "a power of a number has too many decimals in its base or exponent",
                         " Work out that power, and write its value.",
                     )
 

@@ -21,6 +21,8 @@ PLANT = Problem(
         ("1/atan(tan(1e199))", "too intricate"),
         ("log(log(3**1e-199))", "too many decimals"),
         ("(195e199*x)**0.123456789123", "too many decimals"),
+        (f"{'9' * 90}7**(63/64)", "too many decimals"),
+        ("tanh(tanh((x**0.123456789123)**0.123456789123))", "too intricate"),
         ("exp(0.123456789123*log(12))", "too many decimals"),
         ("*".join(f"12**(1/{q})" for q in (97, 89, 83, 79, 73)), "too many decimals"),
     ],
@@ -87,7 +89,7 @@ def test_an_endless_dotted_key_is_refused(tmp_path, part):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (f"format_version = {'9' * 3000}\ndt = 1\nbarriers = 1\nstates = 1\ninputs = 1", "is newer"),
+        (f"format_version={'9' * 3000}\ndt=1\nbarriers=1\nstates=1\ninputs=1", "is newer"),
         (f"[{'k' * 3000}]\n" * 2, "at line 2"),
     ],
     ids=["version", "key"],
