@@ -19,7 +19,9 @@ from safe_corridor_gym.proof.setting import accepted_ranges
 
 
 def filter_kernels(certificate: Certificate) -> ModuleType:
-    return load_kernels(_source(certificate), Path(__file__).with_name("template.py"))
+    folder = Path(__file__).with_name("templates")
+    templates = (folder / f"{name}.py" for name in ("rows", "projection", "steps"))
+    return load_kernels(_source(certificate), *templates)
 
 
 @lru_cache(maxsize=64)

@@ -1,7 +1,7 @@
 """Compiles generated code with Numba, and caches the machine code.
 
-A kernel module is generated text (a Problem's constants and expressions) followed by a template (a
-file of this package that holds the algorithm). Both may use `np`, `@inline` and `@kernel(types)`.
+A kernel module is generated text (a Problem's constants and expressions) followed by templates
+(files of this package that hold the algorithm). Both may use `np`, `@inline` and `@kernel(types)`.
 
 A cache folder is built aside and renamed into place with a checksum, so workers can share it and a
 damaged one is built again. No fast-math flag is set: NaN and rounding follow IEEE 754.
@@ -29,12 +29,12 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wra
 _lock = threading.RLock()
 
 
-def load_kernels(generated_source: str, template_path: PathLike) -> ModuleType:
+def load_kernels(generated_source: str, *templates: PathLike) -> ModuleType:
     """The compiled module. It cannot be pickled: load it again on the other side."""
     import llvmlite.binding as llvm
 
     numba: Any = importlib.import_module("numba")
-    source = f"{generated_source}\n\n{Path(template_path).read_text(encoding='utf-8')}"
+    source = "\n\n".join([generated_source, *(Path(path).read_text("utf-8") for path in templates)])
     machine = (llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten())
     versions = (sys.version, numba.__version__, np.__version__, numba.config.DISABLE_JIT)
     digest = hashlib.sha256(repr((source, machine, versions)).encode()).hexdigest()[:32]

@@ -1,12 +1,24 @@
-# ruff: noqa: F821
-# mypy: ignore-errors
 """The simulator's kernels. This file is never imported: it follows the text from `codegen.py`.
 
 States x, inputs u and `known` (the signals' derivatives, then time) are tuples, which stay in
 registers. `curves` is (shapes, layout, table, limits), as `Curves` describes.
 """
 
+# ruff: noqa: F403, F405
+
 import math
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from safe_corridor_gym.envs.simulation.generated import *
+
+Array = np.ndarray
+Vector = tuple[float, ...]
+Curves = tuple[Array, Array, Array, Array]
+Forcing = tuple[Vector, float, float]
+Context = tuple[Vector, Vector, Forcing, Curves, int, float]
 
 TOLERANCE = 1e-9  # on a substep's estimated error, relative to the state's motion in a step
 MOST_SUBSTEPS = 200_000
@@ -17,14 +29,14 @@ QUARTER_TURNS = np.array([1.0, 0.0, -1.0, 0.0])  # their cosines
 
 
 @inline
-def scramble(bits):
+def scramble(bits: Any) -> Any:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
 
 
 @kernel("void(uint64[::1], int64, float64[:, ::1])")
-def draw(keys, first, out):
+def draw(keys: Array, first: int, out: Array) -> None:
     """Entries first, first + 1, ... of each key's SplitMix64 stream, as uniforms in [-1, 1)."""
     for i in range(out.shape[0]):
         stream = scramble(keys[i])
@@ -34,7 +46,7 @@ def draw(keys, first, out):
 
 
 @inline
-def sin_cos(angle):
+def sin_cos(angle: float) -> tuple[float, float]:
     """Both to within 2e-16, in a third of the C library's time, which branches on the angle."""
     if not abs(angle) < 1e6:
         return np.sin(angle), np.cos(angle)
@@ -50,7 +62,7 @@ def sin_cos(angle):
 
 
 @inline
-def curve(curves, i, c, t):
+def curve(curves: Curves, i: int, c: int, t: float) -> Vector:
     """Curve c of episode i and its derivatives: a polynomial or a spline, plus sinusoids."""
     shapes, layout, table, limits = curves
     jet = NO_JET
@@ -77,7 +89,9 @@ def curve(curves, i, c, t):
 
 
 @kernel(f"void({CURVE_TYPES}, float64[:, ::1], float64[:, :, :, ::1])")
-def trace(shapes, layout, table, limits, times, out):
+def trace(
+    shapes: Array, layout: Array, table: Array, limits: Array, times: Array, out: Array
+) -> None:
     for i in range(times.shape[0]):
         for k in range(times.shape[1]):
             for c in range(layout.shape[0]):
@@ -87,7 +101,7 @@ def trace(shapes, layout, table, limits, times, out):
 
 
 @kernel("void(int64, float64[:, ::1], int64[::1], uint64[::1], float64[:, ::1])")
-def hold_disturbance(kind, points, counts, keys, held):
+def hold_disturbance(kind: int, points: Array, counts: Array, keys: Array, held: Array) -> None:
     """The uniform or worst disturbance of the coming step."""
     for i in range(points.shape[0]):
         if kind == UNIFORM:
@@ -99,7 +113,7 @@ def hold_disturbance(kind, points, counts, keys, held):
 
 
 @inline
-def velocity(x, known, u, forcing, s):
+def velocity(x: Vector, known: Vector, u: Vector, forcing: Forcing, s: float) -> Vector:
     """f + g u + w, at a time s into the step. `forcing` holds sin t and cos t at its start."""
     held, sine, cosine = forcing
     if DT <= 0.05:  # the series is then exact to rounding, and far cheaper
@@ -112,7 +126,7 @@ def velocity(x, known, u, forcing, s):
 
 
 @inline
-def stage(x, s, context):
+def stage(x: Vector, s: float, context: Context) -> Vector:
     known, u, forcing, curves, i, t = context
     if DRIVEN:
         known = known_at(curves, i, t + s)
@@ -120,7 +134,9 @@ def stage(x, s, context):
 
 
 @inline
-def dormand_prince(x, k1, s, h, context):
+def dormand_prince(
+    x: Vector, k1: Vector, s: float, h: float, context: Context
+) -> tuple[Vector, Vector, float]:
     """One substep of length h: the new state, its velocity, and the error over its tolerance."""
     k2 = stage(add(x, h / 5, k1), s + h / 5, context)
     k3 = stage(add(add(x, h * (3 / 40), k1), h * (9 / 40), k2), s + h * 0.3, context)
@@ -145,7 +161,9 @@ def dormand_prince(x, k1, s, h, context):
 
 
 @inline
-def scan_barriers(before, rate_before, after, rate_after, h, least):
+def scan_barriers(
+    before: Vector, rate_before: Vector, after: Vector, rate_after: Vector, h: float, least: float
+) -> tuple[float, float]:
     """The least barrier so far, by cubic Hermite interpolation over a substep of length h.
 
     Also the share of the substep to keep. It is below 1 where a cubic fits badly, and at a dip,
@@ -170,7 +188,9 @@ def scan_barriers(before, rate_before, after, rate_after, h, least):
 
 
 @inline
-def advance(x, context, end_time, longest):
+def advance(
+    x: Vector, context: Context, end_time: float, longest: float
+) -> tuple[Vector, float, Vector, int]:
     """Integrate one step: the state, what is known, the least barrier and the outcome."""
     known, u, forcing, curves, i, t = context
     k1 = velocity(x, known, u, forcing, 0.0)
@@ -205,9 +225,25 @@ def advance(x, context, end_time, longest):
     "float32[:, ::1], float64[:, ::1], boolean[:, ::1], float64[:, ::1])"
 )
 def step(
-    shapes, layout, table, limits, points, counts, keys, resting, held, box, kind, steps, longest,
-    actions, observations, figures, ends, states,
-):  # fmt: skip
+    shapes: Array,
+    layout: Array,
+    table: Array,
+    limits: Array,
+    points: Array,
+    counts: Array,
+    keys: Array,
+    resting: Array,
+    held: Array,
+    box: Array,
+    kind: int,
+    steps: int,
+    longest: float,
+    actions: Array,
+    observations: Array,
+    figures: Array,
+    ends: Array,
+    states: Array,
+) -> int:
     """Advance every episode that is not `resting`, and report on all.
 
     Returns how many ended, or -1 - i if action i is NaN (nothing moves), or TOO_STIFF.

@@ -1,4 +1,4 @@
-"""The names that generate.py defines ahead of template.py."""
+"""The names that generate.py defines ahead of the templates."""
 
 from typing import Any
 
