@@ -2,6 +2,9 @@
 
 import warnings
 from enum import IntFlag
+from typing import Any
+
+import numpy as np
 
 from safe_corridor_gym.support.errors import InputError, SafeCorridorError, shorten, suggest
 
@@ -17,6 +20,11 @@ class Status(IntFlag):
     INFEASIBLE = 16
     ACTION_REPLACED = 32
     SOLVER_FALLBACK = 64
+
+    @classmethod
+    def _missing_(cls, value: Any) -> Any:
+        # `info` holds NumPy integers, which Flag refuses when several flags are set.
+        return cls(int(value)) if isinstance(value, np.integer) else super()._missing_(value)
 
 
 # The guarantee stands under the two flags that are not listed.

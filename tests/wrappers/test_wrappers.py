@@ -64,6 +64,8 @@ def test_the_plant_gets_the_safe_action_and_the_callers_array_is_untouched():
 def test_each_key_keeps_its_type():
     env = wrapped_wall(Wall())
     infos = run(env, 0.0, 2.0, 40) + run(env, 0.6, np.nan, 3)
+    assert scg.Status.ACTION_REPLACED in scg.Status(infos[-1]["status"])
+    assert scg.Status(np.int64(127)) == ~scg.Status.OK
     expected = (np.ndarray, bool, bool, float, np.int64, bool)
     assert {tuple(type(info[key]) for key in KEYS) for info in infos} == {expected}
 
