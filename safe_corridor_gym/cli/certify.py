@@ -14,7 +14,7 @@ from safe_corridor_gym.proof.margins import MARGINS
 from safe_corridor_gym.proof.prover import DEFAULT_BUDGET
 from safe_corridor_gym.proof.refusal import NotCertified, Verdict
 from safe_corridor_gym.support.errors import InputError
-from safe_corridor_gym.support.files import check_format, read_json
+from safe_corridor_gym.support.files import check_format, read_json, read_text
 
 EXIT_CODES = {Verdict.PROVED: 0, Verdict.REFUTED: 1, Verdict.UNDECIDED: 3}
 _PARAMETERS = {
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_proof_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, help="a problem, or a .json certificate to prove again")
+    parser.add_argument("file", type=Path, help="a problem, or a certificate to prove again")
     parser.add_argument("--margin", choices=list(MARGINS), help="default: taylor")
     for name, meaning in _PARAMETERS.items():
         parser.add_argument(
@@ -62,7 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
 def prove(arguments: argparse.Namespace) -> Certificate:
     options = {name: getattr(arguments, name) for name in ("margin", "budget", *_PARAMETERS)}
     given = {name: value for name, value in options.items() if value is not None}
-    if arguments.file.suffix.lower() == ".json":
+    if read_text(arguments.file).lstrip().startswith("{"):  # JSON, which TOML never starts like
         if given:
             raise InputError(f"A certificate fixes {', '.join(given)}. Pass the problem file.")
         return Certificate.load(arguments.file).verify()

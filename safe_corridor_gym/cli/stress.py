@@ -9,6 +9,7 @@ from tqdm import tqdm
 
 from safe_corridor_gym.cli.certify import add_proof_arguments, prove, report_refusal
 from safe_corridor_gym.plots import plot_episodes
+from safe_corridor_gym.plots.figures import file_kind
 from safe_corridor_gym.proof.refusal import NotCertified
 from safe_corridor_gym.stress import Tally, stress
 from safe_corridor_gym.support.errors import InputError, MissingExtra
@@ -30,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if arguments.steps < 1 or arguments.seed < 0:
         raise InputError("--steps must be at least 1, and --seed at least 0.")
+    file_kind(arguments.out, overwrite=False)  # refuse a bad name before the long part
     try:
         certificate = prove(arguments)
     except NotCertified as refusal:

@@ -31,7 +31,10 @@ class Status(IntFlag):
 CAUSES = {
     Status.OUTSIDE_SET: "the state is outside the certified set",
     Status.SIGNAL_OUT_OF_BOUNDS: "a signal is outside its bounds",
-    Status.LEAVING_DOMAIN: "the state or the time can leave its range within this step",
+    Status.LEAVING_DOMAIN: (
+        "a state can leave its domain, or the time its range, within this step (the filter does "
+        "not enforce the domain: print the certificate to see which edges the set reaches)"
+    ),
     Status.MODEL_MISMATCH: "the model is wrong: a barrier fell further than the certificate allows",
     Status.INFEASIBLE: "no input meets every row, so the one that comes closest was applied",
 }

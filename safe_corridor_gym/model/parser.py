@@ -139,7 +139,8 @@ class _Parser:
 
     def call(self, name: str) -> Expr:
         if name.lower() in _KINKS:
-            self.fail(f"{name} {KINK_ADVICE}")
+            other_way = " A reward may be a Python function instead." * (self.where == "reward")
+            self.fail(f"{name} {KINK_ADVICE}", other_way)
         if name not in FUNCTIONS:
             advice = suggest(name, FUNCTIONS) + " Expressions are mathematics, not Python code."
             self.fail(f"unknown function {shorten(name)}", advice)

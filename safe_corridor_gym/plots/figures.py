@@ -50,7 +50,7 @@ def plot_episodes(
     problem = runs[0].episode.problem
     shown_states = _indices(states, problem.state_names, "states")
     shown_inputs = _indices(inputs, problem.input_names, "inputs")
-    kind = None if path is None else _file_kind(Path(path), overwrite)
+    kind = None if path is None else file_kind(Path(path), overwrite)
 
     rows = len(shown_states) + len(shown_inputs) + 1
     figure = require("matplotlib.figure", "plots").Figure(
@@ -100,7 +100,7 @@ def _indices(chosen: Sequence[str] | None, names: Sequence[str], what: str) -> l
     return [names.index(name) for name in chosen]
 
 
-def _file_kind(path: Path, overwrite: bool) -> str:
+def file_kind(path: Path, overwrite: bool) -> str:
     kind = path.suffix.lower().removeprefix(".")
     if kind not in _SIGNATURE_KEYS:
         raise InputError(f"{path}: the name must end in .png, .pdf or .svg.")

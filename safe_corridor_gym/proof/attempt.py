@@ -99,6 +99,8 @@ def _prove_constants(setting: Setting, widened: Region, condition: Condition) ->
     condition = replace(
         condition, constants=requirement.constants, requirement=requirement.value, slack=slack
     )
+    lowest = replace(setting.rough(), below=-reach)
+    condition = replace(condition, idle=widened.maximize(-level, lowest).upper < -reach)
     prove_trigger(setting, widened, condition, fall, level_error)
     scale = max(fall, requirement.value + slack)
     return Row(condition, reach, scale, requirement.value - requirement.attained)

@@ -42,6 +42,7 @@ class Condition:
         constants: The margin's constants, by name.
         requirement: The margin's right side.
         slack: Added to it, for rounding and solver tolerance.
+        idle: The trigger level is never reached inside the domain.
     """
 
     problem: Problem = field(repr=False)
@@ -55,6 +56,7 @@ class Condition:
     constants: dict[str, float] = field(default_factory=dict, hash=False)
     requirement: float = 0.0
     slack: float = 0.0
+    idle: bool = False
     fall_limit: FallLimit = field(default=FallLimit(math.inf, -math.inf, 0.0, 0.0), repr=False)
 
     @cached_property

@@ -15,7 +15,7 @@ from safe_corridor_gym.proof.refusal import NotCertified
 from safe_corridor_gym.proof.setting import Setting, round_up
 from safe_corridor_gym.support.errors import InputError
 
-SECONDS_EACH = 3.0
+SECONDS_EACH = 5.0  # of processor time, so that a busy machine gives the same advice
 
 
 class _OutOfTime(Exception):
@@ -28,29 +28,29 @@ def find_remedies(
     def proof(changed: Problem, parameters: Parameters, deadline: float) -> list[Condition] | None:
         def tick(boxes: int) -> None:
             report(boxes)
-            if time.monotonic() > deadline:
+            if time.thread_time() > deadline:
                 raise _OutOfTime
 
         try:
-            return prove_conditions(Setting(changed, max(budget // 10, 1000), tick), parameters)
+            found = prove_conditions(Setting(changed, max(budget // 10, 1000), tick), parameters)
         except (NotCertified, InputError, _OutOfTime):
             return None
+        return None if all(condition.idle for condition in found) else found
 
     def mildest(change: Callable[[float], Problem], factors: Sequence[float]) -> Problem | None:
-        deadline, failing = time.monotonic() + SECONDS_EACH, 1.0
+        deadline, failing = time.thread_time() + SECONDS_EACH, 1.0
         for factor in factors:
             if proof(change(factor), given, deadline):
-                while factor > 1.02 * failing and time.monotonic() < deadline:
+                while factor > 1.02 * failing and time.thread_time() < deadline:
                     between = math.sqrt(factor * failing)
                     passed = proof(change(between), given, deadline)
                     factor, failing = (between, failing) if passed else (factor, between)
                 return change(factor)
-            failing = factor
         return None
 
     free = Parameters.checked(problem, given.margin)
     for other in dict.fromkeys([free, Parameters.checked(problem, "taylor")]):
-        if other != given and (found := proof(problem, other, time.monotonic() + SECONDS_EACH)):
+        if other != given and (found := proof(problem, other, time.thread_time() + SECONDS_EACH)):
             levels = ", ".join(f"{condition.a:g}" for condition in found)
             yield (
                 f"Leave the parameters to the search: with the {other.margin} margin it is proved, "
@@ -59,7 +59,7 @@ def find_remedies(
             break
 
     # A limit of zero, as on a thrust, is moved only if nothing else will do.
-    factors, limits = (1.25, 2, 4, 16), problem.input_limits
+    factors, limits = (4, 1.5, 16), problem.input_limits
     middles = limits.mean(axis=1)
     holds_zero = (limits[:, 0] <= 0) & (limits[:, 1] >= 0)
     wider = mildest(partial(_stretched, problem, np.where(holds_zero, 0.0, middles)), factors)
@@ -69,13 +69,13 @@ def find_remedies(
         named = zip(wider.input_names, wider.input_limits, strict=True)
         listed = ", ".join(f"{name} in [{low:g}, {high:g}]" for name, (low, high) in named)
         yield f"Wider input limits: it is proved with {listed}."
-    faster = mildest(lambda f: problem.replace(dt=-round_up(-problem.dt / f, 2)), (2, 8, 64, 1024))
+    faster = mildest(lambda f: problem.replace(dt=-round_up(-problem.dt / f, 2)), (8, 64, 1024))
     if faster:
         yield f"A shorter sample time: it is proved with dt = {faster.dt:g}."
     if not wider and not faster:
         yield (
-            "No wider input limit or shorter sample time was found to pass. Try a barrier that "
-            "leaves room to brake, a narrower domain, or smaller disturbances and signals."
+            "A short search found no wider input limit or shorter sample time that passes. Try a "
+            "barrier that leaves room to brake, or smaller disturbances and signals."
         )
 
 

@@ -21,6 +21,8 @@ def describe(certificate: "Certificate") -> str:
     lines = [f"Certificate ({state}): margin {certificate.margin}, dt = {problem.dt:g}"]
     for c in certificate.conditions:
         lines.append(f"  {barrier_name(problem, c.index)}")
+        if c.idle:
+            lines.append("    never triggered inside the domain: the filter does nothing for it")
         if c.k:
             lines.append(f"    lifted with k = {c.k:g} to {sympy.N(c.levels[-1], 5)} >= 0")
         trigger = "always triggered" if math.isinf(c.a) else f"trigger level a = {c.a:g}"
@@ -63,7 +65,8 @@ def assumptions(certificate: "Certificate") -> list[str]:
         if any(reached[end] and not is_walled(problem, index, end) for end in (0, 1)):
             found.append(
                 f"The set reaches the edge of the domain: the guarantee holds only while {name} "
-                f"stays in {_span(problem.domain[index])}."
+                f"stays in {_span(problem.domain[index])}. The filter does not enforce that; a "
+                "wider domain or another barrier would settle it."
             )
     return found
 

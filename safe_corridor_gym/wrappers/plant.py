@@ -11,6 +11,7 @@ import gymnasium as gym
 import numpy as np
 
 from safe_corridor_gym.filtering.engine import Engine
+from safe_corridor_gym.model.points import as_numbers
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.certificate import Certificate
 from safe_corridor_gym.proof.certify import certify
@@ -102,11 +103,10 @@ class Plant:
         state, signals, time = map(self._ask, self.readers)
         if self.batch and np.shape(state) == self.batch:
             state = np.reshape(state, (-1, 1))
-        points = self.engine.pack(state, signals, time)
-        if points.shape[:-1] != self.batch:
+        if as_numbers(state, "state").shape[:-1] != self.batch:
             expected = f"one row for each of {self.batch[0]} environments" if self.batch else "one"
             raise InputError(f"state= returned shape {np.shape(state)}: expected {expected}.")
-        return points
+        return self.engine.pack(state, signals, time)
 
     def _ask(self, name: str) -> Any:
         reader = self.readers[name]

@@ -12,13 +12,13 @@ def command(capsys, *words):
 
 
 def test_a_proof_is_printed_saved_and_proved_again(capsys, tmp_path):
-    code, out, _ = command(capsys, "certify", VALID["point_mass"], "--out", tmp_path / "proof.json")
+    code, out, _ = command(capsys, "certify", VALID["point_mass"], "--out", tmp_path / "proof")
     assert code == 0
     assert all(
         word in out for word in ("M =", "trigger level", "k =", "of the safe set", "Assumptions")
     )
-    code, out, _ = command(capsys, "certify", tmp_path / "proof.json", "--json")
-    assert code == 0 and json.loads(out) == json.loads((tmp_path / "proof.json").read_text())
+    code, out, _ = command(capsys, "certify", tmp_path / "proof", "--json")
+    assert code == 0 and json.loads(out) == json.loads((tmp_path / "proof").read_text())
 
 
 def test_a_refusal_is_json_too(capsys):
@@ -37,6 +37,7 @@ def test_a_refusal_is_json_too(capsys):
         (["certify", "missing.toml"], 2),
         (["certify", VALID["corridor"], "--a", "wide"], 2),
         (["stress", VALID["corridor"], "--steps", 0], 2),
+        (["stress", VALID["corridor"], "--steps", 10**9, "--out", "call.jpg"], 2),
     ],
 )
 def test_exit_codes(capsys, words, expected):

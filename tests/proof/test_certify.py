@@ -268,3 +268,16 @@ def test_a_state_may_be_called_t():
     states = {"t": {"derivative": "u + 3", "domain": [-3, 3]}}
     problem = line(["1 - (t - r)^2"], states=states, signals={"r": [[-1, 1]] * 3})
     assert refusal(problem).verdict == "refuted"
+
+
+def test_a_barrier_that_never_acts_says_so_and_is_no_remedy():
+    assert "never triggered" in str(scg.certify(line(["5 - x"])))
+    assert "never triggered" not in str(scg.certify(line(["2 - x"])))
+    # With a shorter dt, a large k would move the trigger out of the domain, to no one's gain.
+    states = {
+        "p": {"derivative": "v", "domain": [-0.45, 0.45]},
+        "v": {"derivative": "u", "domain": [-1, 1], "disturbance": 0.05},
+    }
+    hopeless = line(["0.5 - p"], states=states, inputs={"u": [-0.02, 0.02]}, dt=0.1)
+    assert all(c.idle for c in scg.certify(hopeless.replace(dt=0.01)).conditions)
+    assert "it is proved with dt" not in str(refusal(hopeless, remedies=True))

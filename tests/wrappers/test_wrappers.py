@@ -246,3 +246,13 @@ def test_the_model_check_asks_for_the_derivatives_that_it_needs(interpreted):
     readers = {"state": lambda env: [env.x], "signals": lambda env: {"r": [0.0]}}
     with pytest.raises(scg.InputError, match="at least 1 derivatives"):
         run(scg.SafetyWrapper(Wall(), load("corridor"), margin="global", **readers), 0.0, 0.0, 1)
+
+
+def test_too_few_rows_blame_the_state():
+    readers = {"state": lambda _: [[0.0]], "signals": lambda _: {"r": np.zeros((3, 2))}}
+    envs = scg.VectorSafetyWrapper(
+        gym.vector.SyncVectorEnv([Wall] * 3), load("corridor"), **readers
+    )
+    envs.reset()
+    with pytest.raises(scg.InputError, match="state= returned shape"):
+        envs.step(np.zeros((3, 1)))
