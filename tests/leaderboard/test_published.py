@@ -1,0 +1,44 @@
+"""The published entries, and the docs' table of them."""
+
+from pathlib import Path
+
+import pytest
+
+from safe_corridor_gym.leaderboard import verify
+from safe_corridor_gym.leaderboard.collection import collect
+from safe_corridor_gym.leaderboard.plan import read_jobs
+from safe_corridor_gym.leaderboard.ranking import OVERALL, rank_entries
+from safe_corridor_gym.leaderboard.sweep import remaining
+from safe_corridor_gym.leaderboard.tables import markdown_table
+
+ROOT = Path(__file__).parents[2]
+RESULTS = ROOT / "baselines" / "results"
+
+
+@pytest.fixture(scope="module")
+def entries():
+    found, notices = collect([RESULTS])
+    assert notices == []
+    return found
+
+
+def test_the_entries_are_the_whole_sweep_with_todays_settings(entries):
+    jobs = read_jobs(ROOT / "baselines" / "sweep.toml")
+    assert remaining(jobs, RESULTS) == [] and len(entries) == len(jobs)
+    assert sum(path.stat().st_size for path in RESULTS.iterdir()) < 20e6
+
+
+def test_nothing_violates_under_the_filter(entries):
+    filtered = [entry for entry in entries if entry.evaluation.filtered]
+    assert {(e.training.violations, e.evaluation.violations) for e in filtered} == {(0, 0)}
+
+
+def test_the_docs_show_the_tables_that_the_entries_give(entries):
+    docs = (ROOT / "docs" / "leaderboard.md").read_text("utf-8")
+    for track, views in rank_entries(entries).items():
+        assert markdown_table(track, OVERALL, views[OVERALL]) in docs
+
+
+@pytest.mark.parametrize("agent", ["dpc", "ppo", "sac"])
+def test_a_published_entry_verifies(agent):
+    assert verify(RESULTS / f"{agent}_SafeCorridorLure-v0_filter_seed0.json") == []
