@@ -23,6 +23,7 @@ from safe_corridor_gym.support.errors import ProblemError, shorten, suggest
 MAX_CHARACTERS = 4000
 MAX_DEPTH = 24
 MAX_EXPONENT = 64
+MAX_NESTED_EXPONENT = 256
 MAX_NUMBER_BITS = 1024
 MAX_ROOT_COST = 100_000
 
@@ -52,6 +53,13 @@ def parse(text: str, names: Mapping[str, Symbol], where: str) -> Expr:
         return _Parser(text, names, where).whole()
 
 
+def _nested_exponent(expression: Expr) -> float:
+    inner = max(map(_nested_exponent, expression.args), default=1.0)
+    if expression.is_Pow and expression.exp.is_Rational:
+        return inner * max(abs(expression.exp.p / expression.exp.q), 1.0)
+    return inner
+
+
 class _Parser:
     def __init__(self, text: str, names: Mapping[str, Symbol], where: str) -> None:
         self.text, self.names, self.where = text, names, where
@@ -66,7 +74,7 @@ class _Parser:
             self.unexpected()
         for node in sympy.preorder_traversal(result):
             if isinstance(node, sympy.Abs | sympy.sign):
-                self.fail(f"it contains {node}, which {KINK_ADVICE}")
+                self.fail(f"it contains {shorten(node)}, which {KINK_ADVICE}")
             if node.args and not isinstance(node, _NODES):
                 self.fail(f"it simplifies to {node.func.__name__}, which is not supported")
         return result
@@ -134,7 +142,7 @@ class _Parser:
         if name == "t":
             self.fail("it uses t, so the problem needs a `time` range")
         if name.rstrip("'") + "'" in self.names:
-            self.fail(f"{name} has no bounds: declare more derivatives of the signal")
+            self.fail(f"{name[:70]} has no bounds: declare more derivatives of the signal")
         self.fail(f"unknown name {shorten(name)}", suggest(name, self.names))
 
     def call(self, name: str) -> Expr:
@@ -182,6 +190,9 @@ class _Parser:
         for power in expression.atoms(sympy.Pow):
             if power.exp.is_number:
                 self.check_exponent(power.exp)
+        # To find a sign, SymPy works the expression out exactly at zero.
+        if _nested_exponent(expression) > MAX_NESTED_EXPONENT:
+            self.fail(f"nested exponents multiply to more than the limit of {MAX_NESTED_EXPONENT}")
         if expression.is_number:
             value = complex(expression)
             if value.imag or not math.isfinite(value.real):

@@ -23,6 +23,7 @@ PLANT = Problem(
         ("(195e199*x)**0.123456789123", "too many decimals"),
         (f"{'9' * 90}7**(63/64)", "too many decimals"),
         ("tanh(tanh((x**0.123456789123)**0.123456789123))", "too intricate"),
+        ("((" * 10 + "x" + "^64) - 1e-199)" * 10, "nested exponents multiply"),
         ("exp(0.123456789123*log(12))", "too many decimals"),
         ("*".join(f"12**(1/{q})" for q in (97, 89, 83, 79, 73)), "too many decimals"),
     ],
