@@ -1,6 +1,7 @@
 """The filter around one Gymnasium environment."""
 
 import math
+from functools import partial
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
@@ -8,12 +9,18 @@ import numpy as np
 
 from safe_corridor_gym.filtering.engine import UNFINISHED, checked_weight
 from safe_corridor_gym.filtering.safety_filter import outcome
-from safe_corridor_gym.filtering.status import LOST, Alarm
+from safe_corridor_gym.filtering.status import INTERVENED, LOST, Alarm
+from safe_corridor_gym.model.kernels import without_dispatch
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.certificate import Certificate
 from safe_corridor_gym.proof.certify import AlphaArgument, PerBarrier
 from safe_corridor_gym.support.errors import InputError
 from safe_corridor_gym.wrappers.plant import Pickled, Plant, Reader
+
+_OUTCOMES = [
+    (triggered, intervened, np.int64(status), guaranteed)
+    for triggered, intervened, status, guaranteed in map(outcome, range(2 * INTERVENED))
+]
 
 
 class SafetyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -68,10 +75,26 @@ class SafetyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         self._penalty, self._alarm = checked_weight(penalty, "penalty"), Alarm(on_failure)
         self._plant = Plant(env, problem, readers, parameters, smoothing, solver)
         self._is_drawn = self._plant.is_task and env.render_mode is not None
-        self._before = self._plant.engine.point.copy()[None]
-        self._applied = self._plant.engine.applied.copy()[None]
-        self._code = np.zeros(1, dtype=np.int64)
         self._has_reset = False
+        self._prepare()
+
+    def _prepare(self) -> None:
+        """Buffers and entry points for `step`. Beside a network, each NumPy call is slow."""
+        engine = self._plant.engine
+        before, after = np.zeros((2, 1, len(engine.point)))
+        code = np.zeros(1, dtype=np.int64)
+        self._hot: tuple[Any, ...] = (
+            *(array.data for array in (engine.point, before[0], after[0], code, engine.work)),
+            without_dispatch(engine.kernels.filter_one),
+            partial(
+                without_dispatch(engine.kernels.check_model),
+                engine.work,
+                before,
+                engine.applied[None],
+                after,
+                code,
+            ),
+        )
 
     @property
     def certificate(self) -> Certificate:
@@ -94,7 +117,7 @@ class SafetyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         plant, engine = self._plant, self._plant.engine
-        kernels = engine.kernels
+        point, before, after, codes, work, filter_one, check_model = self._hot
         if not self._has_reset:
             self._check_started()
         if not (type(action) is np.ndarray and action.shape == engine.action.shape) or (
@@ -102,35 +125,33 @@ class SafetyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         ):
             action = engine.actions(action, ())
         as_float32 = action.dtype == np.float32
-        engine.point[:] = self._before[0] = plant.read()
+        point[:] = plant.read()
+        before[:] = point
         engine.action[:] = action
-        code = kernels.filter_one(engine.work, engine.smoothing, as_float32)
+        code = filter_one(engine.work, engine.smoothing, as_float32)
         if code & UNFINISHED:
             code = engine.settle(code, as_float32)
         if code & LOST:
             self._alarm.sound(code)
         applied = engine.applied.astype(np.float32 if as_float32 else np.float64)
-        correction = engine.work.item(kernels.CORRECTION)
-        self._applied[0], self._code[0] = engine.applied, code
+        correction, codes[0] = work[engine.kernels.CORRECTION], code
         if self._is_drawn:
             self._show(action, applied, code)
 
         observation, reward, terminated, truncated, info = self.env.step(applied.copy())
 
-        after = plant.read()[None]
-        if found := kernels.check_model(
-            engine.work, self._before, self._applied, after, self._code
-        ):
+        after[:] = plant.read()
+        if found := check_model():
             code |= found
             self._alarm.sound(code)
-        triggered, intervened, status, guaranteed = outcome(code)
+        triggered, intervened, status, guaranteed = _OUTCOMES[code]
         info = {
             **info,
             "safe_action": applied,
             "triggered": triggered,
             "intervened": intervened,
             "correction": correction,
-            "status": np.int64(status),
+            "status": status,
             "guaranteed": guaranteed,
         }
         if self._penalty:
@@ -155,4 +176,9 @@ class SafetyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
 
     def __getstate__(self) -> dict[str, Any]:
         # The spec and the recorded arguments hold the user's functions, which may be lambdas.
-        return vars(self) | {"_cached_spec": None, "_saved_kwargs": Pickled(self._saved_kwargs)}
+        recorded = Pickled(self._saved_kwargs)
+        return vars(self) | {"_cached_spec": None, "_saved_kwargs": recorded, "_hot": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._prepare()
