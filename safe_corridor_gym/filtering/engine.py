@@ -44,10 +44,10 @@ class Engine:
             self.work[start : start + k.N_INPUTS] for start in (k.ACTION, k.PREVIOUS, k.APPLIED)
         )
         self.point[:] = self.layout.blank
-        self._half_width = self.inputs.radius / k.SCALE
+        half_width = self.inputs.radius / k.SCALE
         self._cost, self._matrix = np.zeros(k.N_INPUTS), np.zeros((k.N_ROWS, k.N_INPUTS))
-        self._lower = np.append(-self._half_width, np.zeros(k.N_ROWS))
-        self._upper = np.append(self._half_width, np.full(k.N_ROWS, 1e30))
+        self._lower = np.append(-half_width, np.zeros(k.N_ROWS))
+        self._upper = np.append(half_width, np.full(k.N_ROWS, 1e30))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Engine, (self.certificate, self.smoothing, self.solver), self.work
@@ -129,7 +129,7 @@ class Engine:
         if best is None:
             best = self.inputs.inner_point()
         level = float((gains @ best + offsets).min(initial=0.0))
-        if not self._accept(best, 0.0):
+        if not self._accept(best):
             # Among the inputs that do best by the worst row, take the one nearest the policy's.
             if not self._solve(level * (1 + 1e-9)):
                 self.applied[:] = best
@@ -139,13 +139,13 @@ class Engine:
         wanted = np.clip(self.work[k.TARGET : k.TARGET + k.N_INPUTS], *k.LIMITS.T)
         for _ in range(30):
             between = (best + wanted) / 2
-            best, wanted = (between, wanted) if self._accept(between, 0.0) else (best, between)
-        self._accept(best, 0.0)
+            best, wanted = (between, wanted) if self._accept(between) else (best, between)
+        self._accept(best)
         return int(Status.SOLVER_FALLBACK)
 
-    def _accept(self, u: Any, level: float) -> bool:
+    def _accept(self, u: Any) -> bool:
         unit = (u - self.inputs.centre) / self.kernels.SCALE
-        return bool(self.kernels.accept(self.work, level, unit))
+        return bool(self.kernels.accept(self.work, 0.0, unit))
 
 
 def checked_weight(value: Any, name: str) -> float:

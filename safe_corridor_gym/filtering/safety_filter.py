@@ -8,12 +8,11 @@ import numpy as np
 
 from safe_corridor_gym.filtering.engine import UNFINISHED, Engine
 from safe_corridor_gym.filtering.status import (
-    INTERVENED,
     LOST,
-    STATUS_BITS,
-    TRIGGERED,
     Alarm,
     Status,
+    outcome,
+    outcome_table,
 )
 from safe_corridor_gym.model.kernels import without_dispatch
 from safe_corridor_gym.model.points import Signals
@@ -41,15 +40,7 @@ class FilterResult(NamedTuple):
     guaranteed: Any
 
 
-def outcome(code: Any) -> tuple[Any, Any, Any, Any]:
-    """(triggered, intervened, status, guaranteed) of a kernel's code, or of an array of codes."""
-    return code & TRIGGERED != 0, code & INTERVENED != 0, code & STATUS_BITS, code & LOST == 0
-
-
-_OUTCOMES = [
-    (triggered, intervened, Status(bits), guaranteed)
-    for triggered, intervened, bits, guaranteed in map(outcome, range(2 * INTERVENED))
-]
+_OUTCOMES = outcome_table(Status)
 
 
 class SafetyFilter:

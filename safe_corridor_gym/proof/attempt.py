@@ -75,7 +75,6 @@ def _prove_constants(setting: Setting, widened: Region, condition: Condition) ->
     if math.isnan(condition.a):
         condition = replace(condition, a=choose_trigger(setting, widened, condition))
     # Rounding can trigger a row slightly above a, so everything is bounded up to `reach`.
-    reach = condition.a
     for headroom in (1e-4, 1e-2, 1.0, math.inf):
         reach = condition.a * (1 + headroom)
         annulus = band(widened, level, reach)

@@ -8,8 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from safe_corridor_gym.filtering.engine import UNFINISHED, checked_weight
-from safe_corridor_gym.filtering.safety_filter import outcome
-from safe_corridor_gym.filtering.status import INTERVENED, LOST, Alarm
+from safe_corridor_gym.filtering.status import LOST, Alarm, outcome, outcome_table
 from safe_corridor_gym.model.kernels import without_dispatch
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.certificate import Certificate
@@ -17,10 +16,7 @@ from safe_corridor_gym.proof.certify import AlphaArgument, PerBarrier
 from safe_corridor_gym.support.errors import InputError
 from safe_corridor_gym.wrappers.plant import Pickled, Plant, Reader
 
-_OUTCOMES = [
-    (triggered, intervened, np.int64(status), guaranteed)
-    for triggered, intervened, status, guaranteed in map(outcome, range(2 * INTERVENED))
-]
+_OUTCOMES = outcome_table(np.int64)
 
 
 class SafetyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):

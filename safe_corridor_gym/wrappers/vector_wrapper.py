@@ -8,8 +8,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from safe_corridor_gym.filtering.engine import checked_weight
-from safe_corridor_gym.filtering.safety_filter import outcome
-from safe_corridor_gym.filtering.status import LOST, SKIPPED, Alarm
+from safe_corridor_gym.filtering.status import LOST, SKIPPED, Alarm, outcome
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.certificate import Certificate
 from safe_corridor_gym.proof.certify import AlphaArgument, PerBarrier

@@ -3,7 +3,6 @@
 import copy
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import gymnasium as gym
@@ -19,6 +18,7 @@ from safe_corridor_baselines.dpc.scenarios import Scenarios
 from safe_corridor_baselines.dpc.settings import TUNED, DPCSettings
 from safe_corridor_baselines.local_model import ArrayFunction
 from safe_corridor_baselines.model_based import ModelBasedAgent
+from safe_corridor_baselines.threads import one_thread
 from safe_corridor_gym.leaderboard import TrainingRun
 
 CURVE_POINTS = 50
@@ -82,7 +82,7 @@ class DPC(ModelBasedAgent):
         rollout = Rollout(task, settings, network, features, centre, certificate)
         objective = Loss(task, settings, rollout)
 
-        with _one_thread(), torch.enable_grad():
+        with one_thread(), torch.enable_grad():
             for update, loss in enumerate(_descend(network, objective, scenarios, settings), 1):
                 if report is not None:
                     report(update, loss)
@@ -151,14 +151,3 @@ def _descend(
                 "the region where the expressions are defined: lower `horizon` or `stride`."
             )
         yield loss.item()
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """Tensors this small are faster on one thread, and their sums then have a fixed order."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)

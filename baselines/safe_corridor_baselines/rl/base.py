@@ -1,8 +1,8 @@
 """What the RL agents share: the training run, and an actor kept as plain arrays."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from collections.abc import Mapping
+from contextlib import closing
 from itertools import pairwise
 from typing import Any, ClassVar
 
@@ -15,6 +15,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
 from safe_corridor_baselines.rl.learner_env import LearnerEnv, to_physical
+from safe_corridor_baselines.threads import one_thread
 from safe_corridor_gym import InputError, SafeCorridorError
 from safe_corridor_gym.leaderboard import Agent, TrainingRun
 
@@ -55,7 +56,7 @@ class SB3Agent(Agent):
         envs = run.make_vec(
             settings.num_envs, penalty=settings.penalty, autoreset_mode=AutoresetMode.DISABLED
         )
-        with closing(LearnerEnv(envs, settings, self._episode_steps)) as env, _one_thread():
+        with closing(LearnerEnv(envs, settings, self._episode_steps)) as env, one_thread():
             model = self._make_model(
                 env,
                 gamma=settings.gamma,
@@ -123,14 +124,3 @@ class _Progress(BaseCallback):
         total = self._settings.steps
         self._run.progress(min(self.num_timesteps * self._settings.action_repeat, total), total)
         return True
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """Networks this small are fastest on one thread, and results then ignore the core count."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)
