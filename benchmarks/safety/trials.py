@@ -61,7 +61,7 @@ def hostile_run(
 def without_margin(certificate: scg.Certificate) -> scg.Certificate:
     """A false certificate, whose rows have no right-hand side: the check must catch it."""
     conditions = tuple(dataclasses.replace(c, requirement=0.0) for c in certificate.conditions)
-    return dataclasses.replace(certificate, conditions=conditions)
+    return dataclasses.replace(certificate, conditions=conditions)._as_proved()
 
 
 def outward_run(margin: str, **parameters: float) -> tuple[float, float, float]:

@@ -6,13 +6,13 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from safe_corridor_gym.barrier.margins import MARGINS
+from safe_corridor_gym.methods import METHODS, certify
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof import certificate as certificate_file
 from safe_corridor_gym.proof.certificate import Certificate
-from safe_corridor_gym.proof.certify import certify
-from safe_corridor_gym.proof.margins import MARGINS
-from safe_corridor_gym.proof.prover import DEFAULT_BUDGET
 from safe_corridor_gym.proof.refusal import NotCertified, Verdict
+from safe_corridor_gym.proof.setting import DEFAULT_BUDGET
 from safe_corridor_gym.support.errors import InputError
 from safe_corridor_gym.support.files import check_format, read_json, read_text
 
@@ -33,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_proof_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, help="a problem, or a certificate to prove again")
+    parser.add_argument("--method", choices=METHODS, help="default: barrier, where it applies")
     parser.add_argument("--margin", choices=list(MARGINS), help="default: taylor")
     for name, meaning in _PARAMETERS.items():
         parser.add_argument(
@@ -60,8 +61,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def prove(arguments: argparse.Namespace) -> Certificate:
-    options = {name: getattr(arguments, name) for name in ("margin", "budget", *_PARAMETERS)}
-    given = {name: value for name, value in options.items() if value is not None}
+    names = ("method", "margin", "budget", *_PARAMETERS)
+    given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     if read_text(arguments.file).lstrip().startswith("{"):  # JSON, which TOML never starts like
         if given:
             raise InputError(f"A certificate fixes {', '.join(given)}. Pass the problem file.")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from safe_corridor_gym.barrier.lifting import least_drift
 from safe_corridor_gym.filtering import status
 from safe_corridor_gym.filtering.generate import filter_kernels
 from safe_corridor_gym.filtering.solvers import SOLVERS
@@ -13,7 +14,6 @@ from safe_corridor_gym.filtering.status import Status
 from safe_corridor_gym.model.input_set import InputSet
 from safe_corridor_gym.model.points import PointLayout, Signals, as_numbers
 from safe_corridor_gym.proof.certificate import Certificate
-from safe_corridor_gym.proof.lifting import least_drift
 from safe_corridor_gym.support.errors import InputError, shorten, suggest
 
 UNFINISHED = status.UNSOLVED | status.NOT_FINITE

@@ -8,13 +8,13 @@ from types import ModuleType
 import numpy as np
 import sympy
 
+from safe_corridor_gym.barrier.lifting import least_drift
 from safe_corridor_gym.filtering import status
 from safe_corridor_gym.model.expressions import Expr
 from safe_corridor_gym.model.input_set import InputSet
 from safe_corridor_gym.model.kernels import load_kernels
 from safe_corridor_gym.model.program import Program
 from safe_corridor_gym.proof.certificate import Certificate
-from safe_corridor_gym.proof.lifting import least_drift
 from safe_corridor_gym.proof.setting import accepted_ranges
 
 

@@ -1,1 +1,1 @@
-"""The proof: intervals, branch and bound, the margins, and the Certificate."""
+"""What any proof needs: intervals, branch and bound, regions, refusals and the Certificate."""

@@ -8,21 +8,23 @@ from pathlib import Path
 
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.certificate import Certificate, from_dict
-from safe_corridor_gym.proof.parameters import Parameters
 from safe_corridor_gym.support.errors import InputError
 from safe_corridor_gym.support.files import cache_folder, read_json, write_atomic
+
+_TRUSTED = ("model", "proof", "barrier", "recovery")
 
 
 @cache
 def prover_version() -> str:
     """A digest of the code that a proof rests on, so that no correction is ever missed."""
     package = Path(__file__).parent.parent
-    sources = sorted([*package.glob("proof/*.py"), *package.glob("model/*.py")])
+    sources = [path for part in _TRUSTED for path in sorted((package / part).rglob("*.py"))]
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
 
 
-def cache_key(problem: Problem, given: Parameters, budget: int) -> str:
-    described = (prover_version(), problem.to_dict(), given, budget)
+def cache_key(problem: Problem, *question: object) -> str:
+    """`question` is all else that decides the certificate, and must have a faithful repr."""
+    described = (prover_version(), problem.to_dict(), *question)
     return hashlib.sha256(repr(described).encode()).hexdigest()
 
 

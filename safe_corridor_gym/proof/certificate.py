@@ -1,126 +1,141 @@
-"""The result of a proof, and its file format."""
+"""What a proof by any method gives, and its file format."""
 
 import copy
 import hashlib
 import json
 import math
-from dataclasses import dataclass, field, fields
-from functools import cached_property
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from safe_corridor_gym.model.points import PointLayout, Signals
+from safe_corridor_gym.model.points import Signals
 from safe_corridor_gym.model.problem import Problem
-from safe_corridor_gym.model.program import Program
-from safe_corridor_gym.proof.condition import Alpha, Condition, FallLimit
-from safe_corridor_gym.proof.margins import MARGINS
-from safe_corridor_gym.proof.parameters import Parameters
-from safe_corridor_gym.proof.report import assumptions, describe
-from safe_corridor_gym.proof.setting import accepted_ranges
+from safe_corridor_gym.proof.setting import covered_ranges
 from safe_corridor_gym.support.errors import InputError
 from safe_corridor_gym.support.files import PathLike, check_format, read_json, write_atomic
 
 FORMAT = "safe-corridor-certificate"
-FORMAT_VERSION = 1
-_ORDERED = ("states", "inputs", "signals")
-_STORED = [f.name for f in fields(Condition) if f.name not in ("problem", "margin")]
+FORMAT_VERSION = 2
+_ORDERED = ("states", "inputs", "signals", "parameters", "definitions")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Certificate:
+class Certificate(ABC):
     """A proof that the filter keeps a Problem safe. Get one from `certify`; print it to read it.
 
     Attributes:
-        conditions: For each barrier, its parameters, constants, levels and row.
+        method: "barrier" or "recovery". Each is a subclass.
         extent: A box around the certified set, of shape (states, 2).
-        guards: For each state, the range from which it cannot leave the domain in one step.
         share: The certified share of the safe set's volume, sampled. None if it is unbounded.
         budget: The budget of boxes that the proof had.
-        proved_here: False if it was read from a file. The filter proves such a one again.
+        margin: The barrier method's margin. This and the next two are empty under recovery.
+        conditions: For each barrier, its parameters, constants, levels and row.
+        guards: For each state, the range from which it cannot leave the domain in one step.
+        proved_here: False if it was read from a file or altered. The filter then proves it again.
     """
 
+    method: ClassVar[str] = ""
     problem: Problem
-    margin: str
-    conditions: tuple[Condition, ...]
     extent: np.ndarray
-    guards: np.ndarray
     share: float | None
     budget: int
-    proved_here: bool = field(default=False)
+    margin: str = field(default="", kw_only=True)
+    conditions: tuple[Any, ...] = field(default=(), kw_only=True)
+    guards: np.ndarray = field(default_factory=lambda: np.empty((0, 2)), kw_only=True)
+    proved_here: bool = field(default=False, init=False)
 
-    @property
-    def alpha(self) -> tuple[Alpha, ...]:
-        return tuple(condition.alpha for condition in self.conditions)
+    alpha = property(lambda self: tuple(condition.alpha for condition in self.conditions))
+    a = property(lambda self: tuple(condition.a for condition in self.conditions))
+    b = property(lambda self: tuple(condition.b for condition in self.conditions))
+    k = property(lambda self: tuple(condition.k for condition in self.conditions))
 
-    @property
-    def a(self) -> tuple[float, ...]:
-        return tuple(condition.a for condition in self.conditions)
-
-    @property
-    def b(self) -> tuple[float, ...]:
-        return tuple(condition.b for condition in self.conditions)
-
-    @property
-    def k(self) -> tuple[float | None, ...]:
-        return tuple(condition.k for condition in self.conditions)
-
-    @property
-    def assumptions(self) -> list[str]:
-        """Everything that the guarantee takes on trust."""
-        return assumptions(self)
-
+    @abstractmethod
     def contains(self, state: Any, signals: Signals | None = None, t: Any = None) -> Any:
         """Whether the state is covered. For rows of states, an array of answers."""
-        layout, program = self._membership
-        points = layout.pack(state, signals, t)
-        low, high = accepted_ranges(self.problem).T
-        inside = ((low <= points) & (points <= high)).all(axis=-1)
-        with np.errstate(all="ignore"):
-            for level in program.evaluate(list(points.T)):
-                inside &= level >= 0
-        return inside if points.ndim > 1 else bool(inside)
 
-    @cached_property
-    def _membership(self) -> tuple[PointLayout, Program]:
-        levels = [level for condition in self.conditions for level in condition.levels]
-        return PointLayout(self.problem, levels), Program(self.problem.variables, levels)
-
+    @abstractmethod
     def verify(self) -> "Certificate":
         """Prove it again from its parameters, without the cache, and return the new proof.
 
         Raises NotCertified if that fails, and InputError if the stored margins were too small.
         """
-        from safe_corridor_gym.proof.prover import prove
 
-        given = Parameters.checked(self.problem, self.margin, self.alpha, self.a, self.b, self.k)
-        fresh = prove(self.problem, given, self.budget, lambda _: None)
-        for stored, proved in zip(self.conditions, fresh.conditions, strict=True):
-            # Bounds differ a little between machines and releases. The new ones are those used.
-            if stored.requirement + proved.slack < 0.95 * proved.requirement:
-                raise InputError(
-                    f"The certificate's margin for barriers[{stored.index}] is "
-                    f"{stored.requirement:g}, but the proof needs {proved.requirement:g}."
+    @abstractmethod
+    def _stored(self) -> dict[str, Any]:
+        """The method's own keys of a certificate file."""
+
+    @classmethod
+    @abstractmethod
+    def _restored(cls, problem: Problem, data: dict[str, Any]) -> dict[str, Any]:
+        """The method's own fields, from a file's content."""
+
+    @abstractmethod
+    def _described(self) -> list[str]:
+        """The rest of the printed heading, then the lines above the assumptions."""
+
+    def _as_proved(self) -> Self:
+        """Only a prover or the cache may call this."""
+        object.__setattr__(self, "proved_here", True)
+        return self
+
+    @property
+    def unenforced_domains(self) -> tuple[str, ...]:
+        """The states that are assumed to stay in their domains, where that is not proved."""
+        return ()
+
+    @property
+    def assumptions(self) -> list[str]:
+        """Everything that the guarantee takes on trust."""
+        problem = self.problem
+        bounds = zip(problem.state_names, problem.disturbance, strict=True)
+        pushes = ", ".join(f"|w| <= {bound:g} on {name}" for name, bound in bounds if bound)
+        found = [
+            f"The plant follows the declared dynamics, with {pushes or 'no disturbance'}.",
+            f"The filtered input is applied at once, and held for dt = {problem.dt:g}.",
+            "The state starts in the certified set, and is measured to float32 precision or "
+            "better.",
+        ]
+        for name, chain in problem.signals.items():
+            ranges = zip(chain, problem.signal_bounds[name], strict=True)
+            listed = ", ".join(f"{derivative} in {_span(ends)}" for derivative, ends in ranges)
+            found.append(f"At all times {listed}; only the last of these may jump.")
+        covered = covered_ranges(problem)
+        if problem.time:
+            found.append(f"The time stays in {_span(covered[-1])}, and comes as float64.")
+        for index, name in enumerate(problem.state_names):
+            if not np.isfinite(problem.domain[index]).all():
+                found.append(
+                    f"{name} is unbounded: it comes as float64, within {_span(covered[index])}."
                 )
-        return fresh
+            if name in self.unenforced_domains:
+                found.append(
+                    f"The set reaches the edge of the domain: the guarantee holds only while "
+                    f"{name} stays in {_span(problem.domain[index])}. The filter does not enforce "
+                    "that; a wider domain or another barrier would settle it."
+                )
+        return found
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a certificate file."""
+        problem = self.problem.to_dict()
         body = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
             "verdict": "proved",
-            "problem": self.problem.to_dict(),
+            "problem": problem,
             # Some JSON tools sort keys, and the order of names matters.
-            "order": {key: list(self.problem.to_dict()[key]) for key in _ORDERED},
-            "margin": self.margin,
-            "conditions": [{name: getattr(c, name) for name in _STORED} for c in self.conditions],
-            "extent": self.extent.tolist(),
-            "guards": self.guards.tolist(),
+            "order": {key: list(problem[key]) for key in _ORDERED if key in problem},
+            **self._stored(),
+            "extent": self.extent,
             "share": self.share,
             "budget": self.budget,
             "assumptions": self.assumptions,
         }
+        if body["format_version"] != 1:
+            body["method"] = self.method
         plain: dict[str, Any] = _to_json(body)
         return plain | {"checksum": _checksum(plain)}
 
@@ -139,7 +154,7 @@ class Certificate:
         return isinstance(other, Certificate) and self.to_dict() == other.to_dict()
 
     def __hash__(self) -> int:
-        return hash((self.problem, self.conditions))
+        return hash((self.problem, self.method, self.conditions))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Certificate":
         return self
@@ -148,51 +163,42 @@ class Certificate:
         return from_dict, (self.to_dict(), "pickled certificate", self.proved_here)
 
     def __repr__(self) -> str:
-        return describe(self)
+        state = "proved" if self.proved_here else "read from a file, to be proved again on use"
+        heading, *lines = self._described()
+        assumed = ["Assumptions:", *(f"  - {assumption}" for assumption in self.assumptions)]
+        return "\n".join([f"Certificate ({state}): {heading}", *lines, *assumed])
 
 
 def from_dict(data: Any, where: object, proved_here: bool = False) -> Certificate:
+    """Stored pickles name this function, so it stays here."""
     check_format(data, FORMAT, FORMAT_VERSION, where)
     try:
         if data.get("checksum") != _checksum({k: v for k, v in data.items() if k != "checksum"}):
             raise ValueError("its checksum does not match")
         described = copy.deepcopy(data["problem"])
-        for key in _ORDERED:
+        for key in {*_ORDERED} & {*described}:
             described[key] = {name: described[key][name] for name in data["order"][key]}
         for state in described["states"].values():
-            state["domain"] = _floats(state["domain"])
+            state["domain"] = list(map(float, state["domain"]))
         if "time" in described:
-            described["time"] = _floats(described["time"])
-        problem, margin = Problem.from_dict(described), MARGINS[data["margin"]].name
-        conditions = tuple(_condition(problem, margin, entry) for entry in data["conditions"])
-        if [c.index for c in conditions] != list(range(len(problem.barriers))):
-            raise ValueError("its conditions do not match its barriers")
-        extent, guards = (np.array(list(map(_floats, data[key]))) for key in ("extent", "guards"))
-        share, budget = data["share"], int(data["budget"])
-        return Certificate(problem, margin, conditions, extent, guards, share, budget, proved_here)
+            described["time"] = list(map(float, described["time"]))
+        problem = Problem.from_dict(described)
+        kind = {k.method: k for k in Certificate.__subclasses__()}[data.get("method", "barrier")]
+        extent, own = np.array(data["extent"], dtype=float), kind._restored(problem, data)
+        certificate = kind(problem, extent, data["share"], int(data["budget"]), **own)
+        return certificate._as_proved() if proved_here else certificate
     except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
         raise InputError(
             f"{where}: the certificate is damaged or was edited ({error}). Run certify again."
         ) from None
 
 
-def _condition(problem: Problem, margin: str, entry: dict[str, Any]) -> Condition:
-    stored = {name: entry[name] for name in _STORED}
-    stored["a"], stored["pushes"] = float(entry["a"]), tuple(_floats(entry["pushes"]))
-    stored["fall_limit"] = FallLimit(*_floats(entry["fall_limit"]))
-    return Condition(problem, margin, **stored)
-
-
-def _floats(values: Any) -> list[float]:
-    return [float(value) for value in values]
-
-
 def _to_json(value: Any) -> Any:
     """JSON has no infinity, so it is written as the text "inf"."""
     if isinstance(value, dict):
         return {key: _to_json(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_to_json(item) for item in value]
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_to_json(v) for v in (value.tolist() if isinstance(value, np.ndarray) else value)]
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else str(float(value))
     return value
@@ -202,3 +208,7 @@ def _checksum(body: dict[str, Any]) -> str:
     # Numbers are hashed as floats, since other JSON tools write 100.0 as 100.
     canonical = json.dumps(json.loads(json.dumps(body), parse_int=float), sort_keys=True)
     return hashlib.sha256(canonical.encode()).hexdigest()
+
+
+def _span(ends: Sequence[float]) -> str:
+    return f"[{ends[0]:g}, {ends[1]:g}]"

@@ -14,11 +14,10 @@ from safe_corridor_gym.model.program import Program
 from safe_corridor_gym.proof import coordinates
 from safe_corridor_gym.proof import intervals as iv
 from safe_corridor_gym.proof.enclosure import Enclosure
-from safe_corridor_gym.proof.lifting import barrier_name
 from safe_corridor_gym.proof.refusal import NotCertified, Verdict
 from safe_corridor_gym.proof.region import Frame, Point, Region
 from safe_corridor_gym.proof.search import middle
-from safe_corridor_gym.proof.setting import FAR, Setting, round_up
+from safe_corridor_gym.proof.setting import FAR, Setting, barrier_name, round_up
 from safe_corridor_gym.support.errors import ProblemError
 
 SHARE_SAMPLES = 50_000

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from safe_corridor_gym.proof.region import Point, Region
 from safe_corridor_gym.support.errors import SafeCorridorError
 
 
@@ -65,3 +66,23 @@ class NotCertified(SafeCorridorError):
         if self.remedies:
             lines += ["What would help:", *(f"  - {remedy}" for remedy in self.remedies)]
         return "\n".join(lines)
+
+
+@dataclass
+class Failure(Exception):
+    """A failed step of one attempt at a proof. The search may recover with other parameters.
+
+    Attributes:
+        region, point: Where it fails, in that region's coordinates. None if no point is known.
+        shortfall: By how much, at that point.
+        certain: The part of the shortfall that tighter constants could not remove.
+        scale: A typical size of the row, for comparing attempts.
+    """
+
+    cause: str
+    barriers: Sequence[int]
+    region: Region | None = None
+    point: Point | None = None
+    shortfall: float = 0.0
+    certain: float = 0.0
+    scale: float = 1.0

@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Callable, Sequence
 from decimal import ROUND_CEILING, Context, Decimal
+from typing import Any
 
 import numpy as np
 import sympy
@@ -17,10 +18,11 @@ from safe_corridor_gym.proof.search import Goal
 
 # Far out, float64 rounding outgrows any margin, so an infinite range is covered only this far.
 FAR = 1e9
+DEFAULT_BUDGET = 300_000
 
 
 class Setting:
-    def __init__(self, problem: Problem, budget: int, report: Callable[[int], None]) -> None:
+    def __init__(self, problem: Problem, budget: int, report: Callable[[int], Any] = int) -> None:
         self.problem, self.budget = problem, budget
         self.inputs = InputSet(problem)
         # The disturbance appears twice in M: held fixed inside F, and driving the state.
@@ -73,6 +75,10 @@ class Setting:
     def describe(self, values: Sequence[float]) -> str:
         named = list(zip(self.problem.variables, values, strict=True))
         return ", ".join(f"{v} = {x:.6g}" for v, x in (named if self.problem.time else named[:-1]))
+
+
+def barrier_name(problem: Problem, index: int) -> str:
+    return f"barriers[{index}] = {problem.to_dict()['barriers'][index]!r}"
 
 
 def covered_ranges(problem: Problem) -> np.ndarray:

@@ -11,10 +11,10 @@ import gymnasium as gym
 import numpy as np
 
 from safe_corridor_gym.filtering.engine import Engine
+from safe_corridor_gym.methods import certify
 from safe_corridor_gym.model.points import as_numbers
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.certificate import Certificate
-from safe_corridor_gym.proof.certify import certify
 from safe_corridor_gym.proof.refusal import NotCertified
 from safe_corridor_gym.support.errors import InputError, shorten
 from safe_corridor_gym.wrappers.agreement import (

@@ -9,10 +9,10 @@ import numpy as np
 
 from safe_corridor_gym.filtering.engine import UNFINISHED, checked_weight
 from safe_corridor_gym.filtering.status import LOST, Alarm, outcome, outcome_table
+from safe_corridor_gym.methods import AlphaArgument, PerBarrier
 from safe_corridor_gym.model.kernels import without_dispatch
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.certificate import Certificate
-from safe_corridor_gym.proof.certify import AlphaArgument, PerBarrier
 from safe_corridor_gym.support.errors import InputError
 from safe_corridor_gym.wrappers.plant import Pickled, Plant, Reader
 

@@ -9,9 +9,9 @@ from gymnasium.vector import AutoresetMode
 
 from safe_corridor_gym.filtering.engine import checked_weight
 from safe_corridor_gym.filtering.status import LOST, SKIPPED, Alarm, outcome
+from safe_corridor_gym.methods import AlphaArgument, PerBarrier
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.certificate import Certificate
-from safe_corridor_gym.proof.certify import AlphaArgument, PerBarrier
 from safe_corridor_gym.support.errors import InputError
 from safe_corridor_gym.wrappers.plant import Plant, Reader
 

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import safe_corridor_gym as scg
+from safe_corridor_gym.barrier.certificate import BarrierCertificate
+from safe_corridor_gym.barrier.condition import Condition
 from safe_corridor_gym.filtering import solvers
-from safe_corridor_gym.proof.condition import Condition
 
 LIMITS = np.array([[-1.0, 2.0], [0.5, 1.5], [-3.0, 0.25]])
 FACE, SLACK = np.array([-1.0, -1.0, 0.5]), 1e-8
@@ -35,9 +36,15 @@ def arbitrary_rows():
         Condition(problem, "taylor", j, 1.0, 0.5, 1.0, None, (), slack=SLACK) for j in range(3)
     ]
     everywhere = np.tile([-np.inf, np.inf], (3, 1))
-    certificate = scg.Certificate(
-        problem, "taylor", tuple(conditions), everywhere, everywhere, 1.0, 1, True
-    )
+    certificate = BarrierCertificate(
+        problem,
+        everywhere,
+        1.0,
+        1,
+        margin="taylor",
+        conditions=tuple(conditions),
+        guards=everywhere,
+    )._as_proved()
 
     def run(gains, offsets, action, solver="daqp"):
         """Rows past those given are not triggered."""

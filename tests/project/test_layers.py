@@ -12,12 +12,14 @@ import safe_corridor_gym as scg
 
 CORE = Path(scg.__file__).parent
 BASELINES = Path(safe_corridor_baselines.__file__).parent
-FILTER = {"support", "model", "proof", "filtering"}
+FILTER = {"support", "model", "proof", "barrier", "methods", "filtering"}
 MAY_IMPORT = {
     "support": set(),
     "model": {"support"},
     "proof": {"support", "model"},
-    "filtering": {"support", "model", "proof"},
+    "barrier": {"support", "model", "proof"},
+    "methods": {"support", "model", "proof", "barrier"},
+    "filtering": {"support", "model", "proof", "barrier"},
     "wrappers": FILTER,
     "envs": {"support", "model"},
     "plots": FILTER | {"envs"},

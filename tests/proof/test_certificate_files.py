@@ -49,7 +49,7 @@ def test_another_problems_certificate_is_refused(tmp_path):
         (lambda data: data["conditions"][0].update(requirement=0.0), "edited"),
         (lambda data: data["problem"].update(dt=0.5), "edited"),
         (lambda data: data.pop("guards"), "damaged"),
-        (lambda data: data.update(format_version=2), "newer"),
+        (lambda data: data.update(format_version=3), "newer"),
         (lambda data: data.clear(), "not a safe-corridor-certificate"),
     ],
 )
@@ -91,7 +91,7 @@ def test_the_cache_is_used_and_survives_damage(tmp_path, monkeypatch):
     (path,) = tmp_path.rglob("*.json")
     good = path.read_text()
     with monkeypatch.context() as patch:
-        patch.setattr("safe_corridor_gym.proof.certify.prove", None)
+        patch.setattr("safe_corridor_gym.barrier.certificate.prove_conditions", None)
         assert scg.certify(load("corridor")) == certificate
     scg.certify(load("corridor"), alpha=50)
     (other,) = set(tmp_path.rglob("*.json")) - {path}

@@ -15,7 +15,7 @@ import sympy
 
 from safe_corridor_gym.model.expressions import Expr, Magnitude, exact, is_identically_zero
 from safe_corridor_gym.model.problem import Problem
-from safe_corridor_gym.proof.setting import Setting, round_up
+from safe_corridor_gym.proof.setting import Setting, barrier_name, round_up
 from safe_corridor_gym.support.errors import ProblemError
 
 
@@ -90,7 +90,3 @@ def bound_pushes(
         if pushes[-1] > 1e300:
             raise ProblemError(f"{barrier_name(problem, index)}: its gradient overflows float64.")
     return tuple(pushes)
-
-
-def barrier_name(problem: Problem, index: int) -> str:
-    return f"barriers[{index}] = {problem.to_dict()['barriers'][index]!r}"

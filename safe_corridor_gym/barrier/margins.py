@@ -14,9 +14,9 @@ from typing import ClassVar, NamedTuple
 
 import sympy
 
+from safe_corridor_gym.barrier.lifting import affine_rate, least_drift
 from safe_corridor_gym.model.expressions import Expr, symbols_in
 from safe_corridor_gym.model.problem import Problem
-from safe_corridor_gym.proof.lifting import affine_rate, least_drift
 from safe_corridor_gym.proof.region import Region
 from safe_corridor_gym.proof.search import Goal
 from safe_corridor_gym.proof.setting import Setting, round_up

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import sympy
 
+from safe_corridor_gym.barrier.condition import Alpha, H, alpha_of
+from safe_corridor_gym.barrier.margins import MARGINS
 from safe_corridor_gym.model.expressions import exact, to_text
 from safe_corridor_gym.model.parser import parse
 from safe_corridor_gym.model.problem import Problem
-from safe_corridor_gym.proof.condition import Alpha, H, alpha_of
 from safe_corridor_gym.proof.intervals import Interval
-from safe_corridor_gym.proof.margins import MARGINS
 from safe_corridor_gym.proof.region import Region
 from safe_corridor_gym.proof.search import Goal
 from safe_corridor_gym.support.errors import InputError, shorten, suggest

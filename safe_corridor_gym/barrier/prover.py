@@ -1,46 +1,15 @@
-"""Proves a whole Problem: its set, each group of barriers, then the domain's edges."""
-
-from collections.abc import Callable
-from dataclasses import replace
+"""Proves a whole Problem: its set, then each group of barriers."""
 
 import numpy as np
 
-from safe_corridor_gym.model.problem import Problem
+from safe_corridor_gym.barrier.condition import Condition
+from safe_corridor_gym.barrier.lifting import lifts_needed
+from safe_corridor_gym.barrier.parameters import Parameters
+from safe_corridor_gym.barrier.tuning import prove_group
 from safe_corridor_gym.model.program import Program
 from safe_corridor_gym.proof import coordinates, geometry
-from safe_corridor_gym.proof.attempt import widened_set
-from safe_corridor_gym.proof.certificate import Certificate
-from safe_corridor_gym.proof.condition import Condition
-from safe_corridor_gym.proof.lifting import lifts_needed
-from safe_corridor_gym.proof.parameters import Parameters
 from safe_corridor_gym.proof.setting import Setting
-from safe_corridor_gym.proof.trigger import limit_fall
-from safe_corridor_gym.proof.tuning import prove_group
 from safe_corridor_gym.support.errors import ProblemError
-
-DEFAULT_BUDGET = 300_000
-
-
-@np.errstate(all="ignore")
-def prove(
-    problem: Problem, given: Parameters, budget: int, report: Callable[[int], None]
-) -> Certificate:
-    setting = Setting(problem, budget, report)
-    conditions = prove_conditions(setting, given)
-    widened = widened_set(setting, conditions)
-    extent = geometry.extent(setting, widened)
-    return Certificate(
-        problem=problem,
-        margin=given.margin,
-        conditions=tuple(
-            replace(c, fall_limit=limit_fall(setting, widened, c)) for c in conditions
-        ),
-        extent=extent,
-        guards=geometry.guards(setting, widened, extent),
-        share=geometry.certified_share(setting, [c.levels for c in conditions]),
-        budget=budget,
-        proved_here=True,
-    )
 
 
 @np.errstate(all="ignore")

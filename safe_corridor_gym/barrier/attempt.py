@@ -7,19 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from safe_corridor_gym.barrier.condition import Alpha, Condition, alpha_of
+from safe_corridor_gym.barrier.feasibility import Row, prove_feasible
+from safe_corridor_gym.barrier.lifting import bound_pushes
+from safe_corridor_gym.barrier.margins import MARGINS
+from safe_corridor_gym.barrier.parameters import check_alpha_function
+from safe_corridor_gym.barrier.trigger import band, choose_trigger, fall_rate, prove_trigger
 from safe_corridor_gym.model.expressions import symbols_in
-from safe_corridor_gym.proof.condition import Alpha, Condition, alpha_of
-from safe_corridor_gym.proof.failure import Failure
-from safe_corridor_gym.proof.feasibility import Row, prove_feasible
 from safe_corridor_gym.proof.geometry import interior_point
-from safe_corridor_gym.proof.lifting import barrier_name, bound_pushes
-from safe_corridor_gym.proof.margins import MARGINS
-from safe_corridor_gym.proof.parameters import check_alpha_function
-from safe_corridor_gym.proof.refusal import Counterexample, NotCertified, Verdict
+from safe_corridor_gym.proof.refusal import Counterexample, Failure, NotCertified, Verdict
 from safe_corridor_gym.proof.region import Point, Region
 from safe_corridor_gym.proof.rounding import rounding_errors
-from safe_corridor_gym.proof.setting import Setting, round_up
-from safe_corridor_gym.proof.trigger import band, choose_trigger, fall_rate, prove_trigger
+from safe_corridor_gym.proof.setting import Setting, barrier_name, round_up
 
 
 class Choice(NamedTuple):

@@ -5,16 +5,18 @@ from typing import Any, TypeAlias
 
 from tqdm import tqdm
 
+from safe_corridor_gym.barrier.certificate import BarrierCertificate
+from safe_corridor_gym.barrier.parameters import Parameters
+from safe_corridor_gym.barrier.remedies import find_remedies
 from safe_corridor_gym.model.expressions import Expr
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.cache import cache_key, recall, remember
 from safe_corridor_gym.proof.certificate import Certificate
-from safe_corridor_gym.proof.parameters import Parameters
-from safe_corridor_gym.proof.prover import DEFAULT_BUDGET, prove
 from safe_corridor_gym.proof.refusal import NotCertified
-from safe_corridor_gym.proof.remedies import find_remedies
-from safe_corridor_gym.support.errors import InputError, shorten
+from safe_corridor_gym.proof.setting import DEFAULT_BUDGET, Setting
+from safe_corridor_gym.support.errors import InputError, shorten, suggest
 
+METHODS = ("barrier",)
 PerBarrier = float | Sequence[float | None] | None
 AlphaArgument: TypeAlias = PerBarrier | str | Expr | Callable[[Any], Any] | Sequence[Any]
 
@@ -31,6 +33,7 @@ def certify(
     cache: bool = True,
     remedies: bool = True,
     progress: bool = False,
+    method: str | None = None,
 ) -> Certificate:
     """Prove, by interval arithmetic, that the filter keeps the Problem safe between samples.
 
@@ -48,6 +51,7 @@ def certify(
         cache: Reuse and keep the proof on disk.
         remedies: After a refusal, spend some seconds looking for changes that pass.
         progress: Count boxes on standard error.
+        method: "barrier".
 
     Raises:
         NotCertified: The condition is refuted, or is undecided within the budget.
@@ -57,13 +61,15 @@ def certify(
         raise InputError(f"Expected a Problem, not {shorten(problem)}. See Problem.from_file.")
     if isinstance(budget, bool) or not isinstance(budget, int) or budget < 1:
         raise InputError(f"budget must be a positive whole number, not {shorten(budget)}.")
+    if method is not None and (not isinstance(method, str) or method not in METHODS):
+        raise InputError(f"Unknown method {shorten(method)}.{suggest(method, METHODS)}")
     given = Parameters.checked(problem, margin, alpha, a, b, k)
     key = cache_key(problem, given, budget)
     if cache and (known := recall(key, problem)):
         return known
     with tqdm(desc="Proving", unit=" boxes", disable=not progress, leave=False) as bar:
         try:
-            certificate = prove(problem, given, budget, bar.update)
+            certificate = BarrierCertificate.proved(Setting(problem, budget, bar.update), given)
         except NotCertified as refusal:
             bar.set_description("Looking for what would help")
             found = list(find_remedies(problem, given, budget, bar.update)) if remedies else []

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable, Sequence
 
-from safe_corridor_gym.proof.attempt import Choice, attempt
-from safe_corridor_gym.proof.condition import Condition
+from safe_corridor_gym.barrier.attempt import Choice, attempt
+from safe_corridor_gym.barrier.condition import Condition
+from safe_corridor_gym.barrier.lifting import lifts_needed
+from safe_corridor_gym.barrier.margins import MARGINS
+from safe_corridor_gym.barrier.parameters import Parameters, largest_alpha
 from safe_corridor_gym.proof.geometry import EmptySet
-from safe_corridor_gym.proof.lifting import lifts_needed
-from safe_corridor_gym.proof.margins import MARGINS
-from safe_corridor_gym.proof.parameters import Parameters, largest_alpha
 from safe_corridor_gym.proof.refusal import NotCertified, Verdict
 from safe_corridor_gym.proof.setting import Setting
 

@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from safe_corridor_gym.barrier.condition import Condition, FallLimit, alpha_of
+from safe_corridor_gym.barrier.lifting import least_drift, least_rate
+from safe_corridor_gym.barrier.margins import MARGINS, bound_curvature
 from safe_corridor_gym.model.expressions import Expr, exact
-from safe_corridor_gym.proof.condition import Condition, FallLimit, alpha_of
-from safe_corridor_gym.proof.failure import Failure
-from safe_corridor_gym.proof.lifting import least_drift, least_rate
-from safe_corridor_gym.proof.margins import MARGINS, bound_curvature
+from safe_corridor_gym.proof.refusal import Failure
 from safe_corridor_gym.proof.region import Region
 from safe_corridor_gym.proof.rounding import rounding_errors
 from safe_corridor_gym.proof.search import Goal

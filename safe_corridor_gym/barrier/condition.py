@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from safe_corridor_gym.barrier.lifting import affine_rate, chain, steering
+from safe_corridor_gym.barrier.margins import MARGINS
 from safe_corridor_gym.model.expressions import Expr, exact, symbol
 from safe_corridor_gym.model.parser import parse
 from safe_corridor_gym.model.problem import Problem
-from safe_corridor_gym.proof.lifting import affine_rate, chain, steering
-from safe_corridor_gym.proof.margins import MARGINS
 
 H = symbol("h")
 Alpha = float | str

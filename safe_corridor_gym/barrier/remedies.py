@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
+from safe_corridor_gym.barrier.condition import Condition
+from safe_corridor_gym.barrier.parameters import Parameters
+from safe_corridor_gym.barrier.prover import prove_conditions
 from safe_corridor_gym.model.problem import Problem
-from safe_corridor_gym.proof.condition import Condition
-from safe_corridor_gym.proof.parameters import Parameters
-from safe_corridor_gym.proof.prover import prove_conditions
 from safe_corridor_gym.proof.refusal import NotCertified
 from safe_corridor_gym.proof.setting import Setting, round_up
 from safe_corridor_gym.support.errors import InputError

@@ -9,20 +9,20 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
+from safe_corridor_gym.barrier.condition import Condition
+from safe_corridor_gym.barrier.lifting import steering
+from safe_corridor_gym.barrier.margins import MARGINS
+from safe_corridor_gym.barrier.trigger import band
 from safe_corridor_gym.model.expressions import Expr, Magnitude, exact
 from safe_corridor_gym.model.program import Program
 from safe_corridor_gym.proof import coordinates
 from safe_corridor_gym.proof import intervals as iv
-from safe_corridor_gym.proof.condition import Condition
 from safe_corridor_gym.proof.enclosure import Enclosure
-from safe_corridor_gym.proof.failure import Failure
 from safe_corridor_gym.proof.intervals import Interval
-from safe_corridor_gym.proof.lifting import steering
-from safe_corridor_gym.proof.margins import MARGINS
+from safe_corridor_gym.proof.refusal import Failure
 from safe_corridor_gym.proof.region import Point, Region
 from safe_corridor_gym.proof.search import Assessment, branch_and_bound, middle
 from safe_corridor_gym.proof.setting import Setting
-from safe_corridor_gym.proof.trigger import band
 
 
 class Row(NamedTuple):
