@@ -15,8 +15,8 @@ from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
 
-from safe_corridor_gym.leaderboard.collection import collect
-from safe_corridor_gym.leaderboard.entries import entry_path, write_entry
+from safe_corridor_gym.leaderboard.entries.collection import collect
+from safe_corridor_gym.leaderboard.entries.entry import entry_path, write_entry
 
 RESULTS = Path(__file__).parents[1] / "baselines" / "results"
 RUN_MAIN = "import sys; from safe_corridor_gym.cli.main import main; sys.exit(main())"

@@ -16,7 +16,7 @@ from scipy import stats
 
 from safe_corridor_gym import InputError
 from safe_corridor_gym.leaderboard import PROTOCOL, Evaluation, evaluate, train
-from safe_corridor_gym.leaderboard.entries import Entry, entry_path, read_entry
+from safe_corridor_gym.leaderboard.entries.entry import Entry, entry_path, read_entry
 
 RESULTS = Path(__file__).parents[1] / "baselines" / "results"
 TASKS = PROTOCOL.tasks

@@ -8,8 +8,8 @@ import sys
 from collections.abc import Iterator
 
 from safe_corridor_gym.leaderboard import PROTOCOL, Evaluation
-from safe_corridor_gym.leaderboard.agent import agent_names
-from safe_corridor_gym.leaderboard.evaluation import evaluate_and_enter
+from safe_corridor_gym.leaderboard.agents.agent import agent_names
+from safe_corridor_gym.leaderboard.entries.evaluation import evaluate_and_enter
 from safe_corridor_gym.leaderboard.records import to_data
 
 

@@ -4,11 +4,11 @@ import argparse
 import sys
 import textwrap
 
-from safe_corridor_gym.leaderboard.collection import collect
+from safe_corridor_gym.leaderboard.entries.collection import collect
 from safe_corridor_gym.leaderboard.protocol import protocol_task
-from safe_corridor_gym.leaderboard.ranking import OVERALL, rank_entries
-from safe_corridor_gym.leaderboard.site import write_site
-from safe_corridor_gym.leaderboard.tables import LEGEND, as_text
+from safe_corridor_gym.leaderboard.site.build import write_site
+from safe_corridor_gym.leaderboard.site.ranking import OVERALL, rank_entries
+from safe_corridor_gym.leaderboard.site.tables import LEGEND, as_text
 from safe_corridor_gym.support.errors import InputError
 
 

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from safe_corridor_gym.leaderboard.plan import read_jobs
-from safe_corridor_gym.leaderboard.sweep import remaining, run_sweep
+from safe_corridor_gym.leaderboard.sweeps.plan import read_jobs
+from safe_corridor_gym.leaderboard.sweeps.sweep import remaining, run_sweep
 from safe_corridor_gym.support.errors import InputError
 
 

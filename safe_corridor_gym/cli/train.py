@@ -5,7 +5,7 @@ import tomllib
 from typing import Any
 
 from safe_corridor_gym.leaderboard import PROTOCOL, train
-from safe_corridor_gym.leaderboard.agent import agent_names, find_agent, resolve_settings
+from safe_corridor_gym.leaderboard.agents.agent import agent_names, find_agent, resolve_settings
 from safe_corridor_gym.leaderboard.protocol import registered_task
 from safe_corridor_gym.leaderboard.records import to_data, to_json
 from safe_corridor_gym.support.errors import InputError, shorten

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from safe_corridor_gym.leaderboard import verify
-from safe_corridor_gym.leaderboard.collection import entry_files
+from safe_corridor_gym.leaderboard.entries.collection import entry_files
 from safe_corridor_gym.support.errors import InputError, SafeCorridorError
 
 SHOWN_FAULTS = 10

@@ -1,13 +1,17 @@
 """Train agents, score policies under one protocol, and rank the results."""
 
-from safe_corridor_gym.leaderboard.agent import Agent
-from safe_corridor_gym.leaderboard.evaluation import evaluate
+import sys
+
+from safe_corridor_gym.leaderboard.agents import agent, meter, training
+from safe_corridor_gym.leaderboard.agents.agent import Agent
+from safe_corridor_gym.leaderboard.agents.training import TrainedAgent, load_agent, train
+from safe_corridor_gym.leaderboard.agents.training_run import TrainingRun
+from safe_corridor_gym.leaderboard.entries.evaluation import evaluate
+from safe_corridor_gym.leaderboard.entries.verification import verify
 from safe_corridor_gym.leaderboard.protocol import PROTOCOL
-from safe_corridor_gym.leaderboard.results import Evaluation
-from safe_corridor_gym.leaderboard.site import build_site
-from safe_corridor_gym.leaderboard.training import TrainedAgent, load_agent, train
-from safe_corridor_gym.leaderboard.training_run import TrainingRun
-from safe_corridor_gym.leaderboard.verification import verify
+from safe_corridor_gym.leaderboard.scoring import results
+from safe_corridor_gym.leaderboard.scoring.results import Evaluation
+from safe_corridor_gym.leaderboard.site.build import build_site
 
 __all__ = [
     "PROTOCOL",
@@ -21,3 +25,7 @@ __all__ = [
     "train",
     "verify",
 ]
+
+# Pickled results of release 0.1 name these modules without their folders.
+for _module in (agent, meter, results, training):
+    sys.modules[f"{__name__}.{_module.__name__.rpartition('.')[2]}"] = _module

@@ -8,19 +8,18 @@ from typing import Any
 
 from tqdm import tqdm
 
-from safe_corridor_gym.leaderboard.agent import NoSettings, Zero
-from safe_corridor_gym.leaderboard.policies import Controller
-from safe_corridor_gym.leaderboard.protocol import PROTOCOL, protocol_task
-from safe_corridor_gym.leaderboard.records import to_json
-from safe_corridor_gym.leaderboard.rollout import run_protocol
-from safe_corridor_gym.leaderboard.yardsticks import FORMAT, FORMAT_VERSION, PATH
+from safe_corridor_gym.leaderboard import PROTOCOL, protocol
+from safe_corridor_gym.leaderboard.agents.agent import NoSettings, Zero
+from safe_corridor_gym.leaderboard.records import read_record, record_text
+from safe_corridor_gym.leaderboard.scoring.policy import Policy
+from safe_corridor_gym.leaderboard.scoring.rollout import run_protocol
 from safe_corridor_gym.support.extras import load_entry_point
-from safe_corridor_gym.support.files import read_json, write_atomic
+from safe_corridor_gym.support.files import write_atomic
 
 
 def zero_returns(task: str) -> list[float]:
-    controller = Controller(Zero(task, NoSettings(), 0), "zero")
-    return [rollout.figures()["total_reward"] for rollout in run_protocol(controller, task, True)]
+    policy = Policy.of_agent("zero", Zero(task, NoSettings(), 0))
+    return [rollout.figures()["total_reward"] for rollout in run_protocol(policy, task, True)]
 
 
 def compute(task: str) -> list[dict[str, Any]]:
@@ -38,11 +37,11 @@ def compute(task: str) -> list[dict[str, Any]]:
 
 
 def main(tasks: list[str]) -> None:
-    header = {"format": FORMAT, "format_version": FORMAT_VERSION, "protocol": PROTOCOL.version}
-    for task in [protocol_task(task) for task in tasks] or PROTOCOL.tasks:
-        rows = compute(task)
-        stored = read_json(PATH)["tasks"] if PATH.exists() else {}
-        write_atomic(PATH, to_json(header | {"tasks": stored | {task: rows}}))
+    path, kind = protocol.YARDSTICKS, protocol.YARDSTICKS_FORMAT
+    for task in [protocol.protocol_task(task) for task in tasks] or PROTOCOL.tasks:
+        rows = {task: compute(task)}
+        rows = (read_record(path, *kind)["tasks"] if path.exists() else {}) | rows
+        write_atomic(path, record_text(*kind, {"protocol": PROTOCOL.version, "tasks": rows}))
 
 
 if __name__ == "__main__":

@@ -1,16 +1,18 @@
 """Importing a user's code by name. Callers decide first whether that name may be trusted."""
 
+import contextlib
 import functools
 import importlib
 import importlib.util
 import os
 import sys
 import traceback
+from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from safe_corridor_gym.support.errors import InputError, suggest
+from safe_corridor_gym.support.errors import InputError, SafeCorridorError, suggest
 
 
 def import_object(reference: str) -> Any:
@@ -52,9 +54,20 @@ def place(error: BaseException) -> str:
     """Where the user's own code was, since the command line prints no traceback."""
     ours = Path(__file__).parent
     for frame in traceback.extract_tb(error.__traceback__):
-        if Path(frame.filename).parent != ours:
+        if not Path(frame.filename).is_relative_to(ours):
             return f" ({frame.filename}, line {frame.lineno})"
     return ""
+
+
+@contextlib.contextmanager
+def blaming(what: str, with_place: bool = False) -> Iterator[None]:
+    """Turn an error of the user's code into one of ours, which starts by saying `what` failed."""
+    try:
+        yield
+    except SafeCorridorError:
+        raise
+    except Exception as error:
+        raise InputError(f"{what}: {describe(error)}{place(error) * with_place}") from error
 
 
 def _import_module(name: str) -> ModuleType:
@@ -78,3 +91,7 @@ def _search(folder: Path) -> None:
     if str(folder) not in sys.path:
         sys.path.insert(0, str(folder))
     importlib.invalidate_caches()
+
+
+def untrusted(reason: str) -> InputError:
+    return InputError(f"{reason}. If you trust it, pass --trust (in Python, trust=True).")

@@ -4,11 +4,14 @@ Raise `version` with any change that moves a result: to these values, to a task,
 filter. Then compute the yardsticks again.
 """
 
+import functools
 from dataclasses import dataclass
 from numbers import Integral
+from pathlib import Path
 
 import gymnasium as gym
 
+from safe_corridor_gym.leaderboard.records import read_record
 from safe_corridor_gym.support.errors import InputError, shorten, suggest
 
 TRACKS = {True: "filter", False: "no-filter"}
@@ -47,6 +50,17 @@ PROTOCOL = Protocol(
     training_seeds=range(1_000_000),
     training_steps=5_000_000,
 )
+# The returns that score 0 and 1 ship with the package, so that scoring needs no solver.
+YARDSTICKS = Path(__file__).with_name(f"yardsticks_{PROTOCOL.version}.json")
+YARDSTICKS_FORMAT = "safe-corridor-yardsticks", 1
+
+
+@functools.cache
+def yardsticks(task: str) -> tuple[tuple[float, float], ...]:
+    """The return of the filtered zero policy and of the optimum, on each protocol episode."""
+    rows = read_record(YARDSTICKS, *YARDSTICKS_FORMAT)["tasks"][task]
+    found = {(r["seed"], r["disturbance"]): (r["zero_return"], r["optimal_return"]) for r in rows}
+    return tuple(found[episode] for episode in PROTOCOL.episodes)
 
 
 def registered_task(task: str) -> str:
@@ -54,8 +68,8 @@ def registered_task(task: str) -> str:
     name = str(task).removeprefix("safe_corridor_gym:")
     if name in PROTOCOL.tasks:
         return name
-    spec = gym.registry.get(name)
-    if spec is None or spec.vector_entry_point is None or _is_gymnasiums(spec.vector_entry_point):
+    maker = getattr(gym.registry.get(name), "vector_entry_point", None)
+    if maker is None or str(maker).startswith("gymnasium."):
         raise InputError(f"{shorten(task)} is not a task.{suggest(name, PROTOCOL.tasks)}")
     return name
 
@@ -88,7 +102,3 @@ def over_budget(steps: int) -> str | None:
         f"trained for {steps:,} steps, over the protocol's budget of "
         f"{PROTOCOL.training_steps:,}, so it cannot be ranked"
     )
-
-
-def _is_gymnasiums(entry_point: object) -> bool:
-    return isinstance(entry_point, str) and entry_point.startswith("gymnasium.")

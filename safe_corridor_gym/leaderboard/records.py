@@ -15,20 +15,13 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from safe_corridor_gym.support.errors import InputError, shorten, suggest
+from safe_corridor_gym.support.files import check_format, read_json
 
 T = TypeVar("T")
 
 LARGEST_NUMBER = 1e100  # sums and squares of stored figures stay finite
 _WORDS = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text"}
-_PACKAGES = (
-    "safe-corridor-gym",
-    "gymnasium",
-    "numpy",
-    "numba",
-    "osqp",
-    "torch",
-    "stable-baselines3",
-)
+_PACKAGES = "safe-corridor-gym gymnasium numpy numba osqp torch stable-baselines3"
 
 
 def from_data(kind: type[T], data: Any, where: str) -> T:
@@ -66,9 +59,20 @@ def to_json(data: Any, depth: int = 0) -> str:
     return json.dumps(data, separators=(",", ":"), allow_nan=False)
 
 
+def read_record(path: Path, name: str, version: int) -> dict[str, Any]:
+    """Return what a JSON file of the named format holds, apart from that name and its version."""
+    data = read_json(path)
+    check_format(data, name, version, path)
+    return {key: item for key, item in data.items() if key not in ("format", "format_version")}
+
+
+def record_text(name: str, version: int, data: dict[str, Any]) -> str:
+    return to_json({"format": name, "format_version": version} | data)
+
+
 def versions() -> dict[str, str]:
     """The versions of Python and of the installed packages that can move a result."""
-    found = {name: _version(name) for name in _PACKAGES}
+    found = {name: _version(name) for name in _PACKAGES.split()}
     return {"python": platform.python_version()} | {k: v for k, v in found.items() if v is not None}
 
 

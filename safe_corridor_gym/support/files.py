@@ -111,3 +111,12 @@ def cache_folder(name: str) -> Path:
     """Where results of one kind are cached. It may be absent or read-only."""
     root = os.environ.get("SAFE_CORRIDOR_CACHE") or platformdirs.user_cache_dir("safe-corridor-gym")
     return Path(root) / name
+
+
+def check_writable(folder: PathLike) -> None:
+    path = Path(folder).absolute()
+    nearest = next(place for place in (path, *path.parents) if os.path.lexists(place))
+    if not nearest.is_dir():
+        raise InputError(f"{folder}: cannot be used as a folder, since {nearest} is not one.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"{folder}: no permission to write in {nearest}.")

@@ -3,11 +3,12 @@
 import math
 
 from safe_corridor_gym.leaderboard import PROTOCOL, Evaluation
-from safe_corridor_gym.leaderboard.entries import Entry, Source, entry_path, write_entry
-from safe_corridor_gym.leaderboard.meter import Curve
-from safe_corridor_gym.leaderboard.results import EpisodeResult, Trajectory
-from safe_corridor_gym.leaderboard.training import Training
-from safe_corridor_gym.leaderboard.yardsticks import yardsticks
+from safe_corridor_gym.leaderboard.agents.meter import Curve
+from safe_corridor_gym.leaderboard.agents.training import Training
+from safe_corridor_gym.leaderboard.entries.entry import Entry, entry_path, write_entry
+from safe_corridor_gym.leaderboard.protocol import yardsticks
+from safe_corridor_gym.leaderboard.scoring.policy import Source
+from safe_corridor_gym.leaderboard.scoring.results import EpisodeResult, Trajectory
 
 WAVE = tuple(round(math.sin(i / 9), 4) for i in range(125))
 HOSTILE_NAMES = [

@@ -1,5 +1,7 @@
 import json
+import pickle
 import sys
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -10,8 +12,8 @@ import safe_corridor_gym as scg
 from safe_corridor_gym.cli.main import main
 from safe_corridor_gym.leaderboard import PROTOCOL, evaluate, train
 from safe_corridor_gym.leaderboard.compute_yardsticks import zero_returns
-from safe_corridor_gym.leaderboard.policies import Controller
-from safe_corridor_gym.leaderboard.yardsticks import yardsticks
+from safe_corridor_gym.leaderboard.protocol import yardsticks
+from safe_corridor_gym.leaderboard.scoring.policy import Policy, Source
 from safe_corridor_gym.support.errors import InputError
 from safe_corridor_gym.support.extras import load_entry_point
 
@@ -112,11 +114,13 @@ class Plain:
 
 def test_predict_is_called_as_its_signature_asks():
     observations = np.ones((1, 3))
-    recurrent = Controller(Recurrent(), "recurrent")
+    recurrent = Policy(Recurrent(), Source("object", "recurrent", {}))
     assert [recurrent.act(observations, 2, step)[0, 0] for step in range(3)] == [1, 2, 3]
     recurrent.reset()
     assert recurrent.act(observations, 2, 0)[0, 0] == 1
-    assert Controller(Plain(), "plain").act(observations, 2, 0).tolist() == [[1, 7]]
+    assert Policy(Plain(), Source("object", "plain", {})).act(observations, 2, 0).tolist() == [
+        [1, 7]
+    ]
 
 
 @pytest.mark.parametrize(
@@ -185,3 +189,10 @@ def test_bad_arguments_exit_2_with_the_cause(tmp_path, monkeypatch, capsys, word
     train("zero", TASK, out="run")
     assert main(["evaluate", *words]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_results_pickled_by_the_first_release_still_open():
+    fixture = Path(__file__).parents[1] / "fixtures" / "results_v1.pickle"
+    trained, result, protocol = pickle.loads(fixture.read_bytes())
+    assert protocol == PROTOCOL
+    assert evaluate(trained).mean_return == pytest.approx(result.mean_return)

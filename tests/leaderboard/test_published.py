@@ -5,11 +5,11 @@ from pathlib import Path
 import pytest
 
 from safe_corridor_gym.leaderboard import verify
-from safe_corridor_gym.leaderboard.collection import collect
-from safe_corridor_gym.leaderboard.plan import read_jobs
-from safe_corridor_gym.leaderboard.ranking import OVERALL, rank_entries
-from safe_corridor_gym.leaderboard.sweep import remaining
-from safe_corridor_gym.leaderboard.tables import markdown_table
+from safe_corridor_gym.leaderboard.entries.collection import collect
+from safe_corridor_gym.leaderboard.site.ranking import OVERALL, rank_entries
+from safe_corridor_gym.leaderboard.site.tables import markdown_table
+from safe_corridor_gym.leaderboard.sweeps.plan import read_jobs
+from safe_corridor_gym.leaderboard.sweeps.sweep import remaining
 
 ROOT = Path(__file__).parents[2]
 RESULTS = ROOT / "baselines" / "results"

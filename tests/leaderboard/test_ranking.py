@@ -11,10 +11,14 @@ from scipy import stats
 
 from safe_corridor_gym.cli.main import main
 from safe_corridor_gym.leaderboard import PROTOCOL
-from safe_corridor_gym.leaderboard.aggregation import interquartile_mean, interval, resampled_scores
-from safe_corridor_gym.leaderboard.entries import entry_path
-from safe_corridor_gym.leaderboard.ranking import rank_entries
-from safe_corridor_gym.leaderboard.yardsticks import yardsticks
+from safe_corridor_gym.leaderboard.entries.entry import entry_path
+from safe_corridor_gym.leaderboard.protocol import yardsticks
+from safe_corridor_gym.leaderboard.site.bootstrap import (
+    interquartile_mean,
+    interval,
+    resampled_scores,
+)
+from safe_corridor_gym.leaderboard.site.ranking import rank_entries
 
 TASK = PROTOCOL.tasks[0]
 

@@ -15,7 +15,7 @@ import pytest
 from toy_agents import TASK
 
 from safe_corridor_gym.cli.main import main
-from safe_corridor_gym.leaderboard.plan import read_jobs
+from safe_corridor_gym.leaderboard.sweeps.plan import read_jobs
 from safe_corridor_gym.support.errors import InputError
 
 AGENT = f"{Path(__file__).with_name('toy_agents.py').as_posix()}:Push"
@@ -125,7 +125,7 @@ def test_dask_gives_the_same_results_when_a_worker_is_killed(resumed, tmp_path):
 
 
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("safe_corridor_gym.leaderboard.runners.CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("safe_corridor_gym.leaderboard.sweeps.runners.CONNECT_SECONDS", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))  # held, and never listening
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"

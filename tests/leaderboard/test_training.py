@@ -11,7 +11,8 @@ from gymnasium.vector import AutoresetMode
 from toy_agents import TASK, Push
 
 from safe_corridor_gym.cli.main import main
-from safe_corridor_gym.leaderboard import PROTOCOL, Agent, TrainingRun, load_agent, train, weights
+from safe_corridor_gym.leaderboard import PROTOCOL, Agent, TrainingRun, load_agent, train
+from safe_corridor_gym.leaderboard.agents import weights
 from safe_corridor_gym.support.errors import InputError
 
 HERE = Path(__file__).parent

@@ -9,7 +9,7 @@ from toy_agents import TASK, Push
 
 from safe_corridor_gym.cli.main import main
 from safe_corridor_gym.leaderboard import evaluate, train, verify
-from safe_corridor_gym.leaderboard.entries import read_entry, write_entry
+from safe_corridor_gym.leaderboard.entries.entry import read_entry, write_entry
 from safe_corridor_gym.support.errors import InputError
 
 TESTS = Path(__file__).parents[1]

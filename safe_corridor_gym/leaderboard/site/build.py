@@ -11,14 +11,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from safe_corridor_gym.leaderboard import tables as formats
-from safe_corridor_gym.leaderboard.collection import collect
-from safe_corridor_gym.leaderboard.entries import Entry
+from safe_corridor_gym.leaderboard.entries.collection import collect
+from safe_corridor_gym.leaderboard.entries.entry import Entry
 from safe_corridor_gym.leaderboard.protocol import PROTOCOL, TRACKS
-from safe_corridor_gym.leaderboard.ranking import OVERALL, Row, Tables, rank_entries
-from safe_corridor_gym.leaderboard.training import check_writable
+from safe_corridor_gym.leaderboard.site import tables as formats
+from safe_corridor_gym.leaderboard.site.ranking import OVERALL, Row, Tables, rank_entries
 from safe_corridor_gym.support.errors import InputError
-from safe_corridor_gym.support.files import PathLike, write_atomic
+from safe_corridor_gym.support.files import PathLike, check_writable, write_atomic
 
 PAGE = Path(__file__).with_name("page")
 _MARKS = {

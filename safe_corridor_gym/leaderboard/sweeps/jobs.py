@@ -3,15 +3,14 @@
 import threading
 import traceback
 from dataclasses import dataclass, replace
-from pathlib import Path
 
-from safe_corridor_gym.leaderboard.entries import Entry
-from safe_corridor_gym.leaderboard.evaluation import make_entry, measure
+from safe_corridor_gym.leaderboard.agents.training import rebuild, train
+from safe_corridor_gym.leaderboard.entries.entry import Entry, make_entry
 from safe_corridor_gym.leaderboard.importing import describe
-from safe_corridor_gym.leaderboard.plan import Job
 from safe_corridor_gym.leaderboard.protocol import PROTOCOL
-from safe_corridor_gym.leaderboard.subjects import find_subject
-from safe_corridor_gym.leaderboard.training import rebuild, train
+from safe_corridor_gym.leaderboard.scoring.policy import Policy
+from safe_corridor_gym.leaderboard.scoring.rollout import measure
+from safe_corridor_gym.leaderboard.sweeps.plan import Job
 from safe_corridor_gym.support.errors import InputError
 
 # Torch's generator and the processor clock belong to the process, so a worker with several
@@ -45,13 +44,12 @@ def _train_and_evaluate(job: Job) -> Finished:
     trained = train(
         job.agent, job.task, seed=job.seed, filtered=job.filtered, settings=job.settings
     )
-    subject = find_subject(trained, job.task, job.seed, job.filtered, False, False)
+    policy = Policy.of_agent(trained.name, trained.agent, trained.training, trained.curve)
     if trained.agent.learns:
         # Evaluate what the entry will hold, as `verify` will, not what training left in memory.
         stored = rebuild(
-            job.agent, job.task, job.settings, job.seed, subject.weights, True, job.name
+            job.agent, job.task, job.settings, job.seed, policy.weights, True, job.name
         )
-        subject = replace(subject, policy=stored)
-    evaluation = measure(subject, job.task, job.filtered)
-    entry = make_entry(job.path(Path()), job.name, job.seed, subject, evaluation)
-    return Finished(entry, subject.weights)
+        policy = replace(policy, actor=stored)
+    evaluation = measure(policy, job.task, job.filtered)
+    return Finished(make_entry(job.name, job.seed, policy, evaluation), policy.weights)

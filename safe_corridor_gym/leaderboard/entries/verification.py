@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from safe_corridor_gym.leaderboard import weights
-from safe_corridor_gym.leaderboard.entries import Entry, read_entry
-from safe_corridor_gym.leaderboard.evaluation import measure
+from safe_corridor_gym.leaderboard.agents import weights
+from safe_corridor_gym.leaderboard.agents.training import train
+from safe_corridor_gym.leaderboard.entries.entry import Entry, read_entry
+from safe_corridor_gym.leaderboard.entries.loading import policy_of_entry
 from safe_corridor_gym.leaderboard.protocol import over_budget
-from safe_corridor_gym.leaderboard.results import EpisodeResult, Trajectory
-from safe_corridor_gym.leaderboard.subjects import subject_of_entry
-from safe_corridor_gym.leaderboard.training import train
+from safe_corridor_gym.leaderboard.scoring.policy import Policy
+from safe_corridor_gym.leaderboard.scoring.results import EpisodeResult, Trajectory
+from safe_corridor_gym.leaderboard.scoring.rollout import measure
 from safe_corridor_gym.support.errors import InputError
 from safe_corridor_gym.support.files import PathLike
 
@@ -50,7 +51,7 @@ def verify(entry: PathLike, *, trust: bool = False, retrain: bool = False) -> li
     if faults:
         return faults
     claimed = stored.evaluation
-    found = measure(subject_of_entry(path, trust), claimed.task, claimed.filtered)
+    found = measure(policy_of_entry(path, trust), claimed.task, claimed.filtered)
     for index, pair in enumerate(zip(claimed.episodes, found.episodes, strict=True)):
         faults += [f"episodes[{index}].{fault}" for fault in _episode_faults(*pair)]
     faults += _trajectory_faults(claimed.trajectory, found.trajectory)
@@ -101,8 +102,6 @@ def _training_faults(stored: Entry, path: Path) -> Iterator[str]:
             yield f"training.{name} is {said}, but training again gives {got}"
     if stored.curve != again.curve:
         yield "the learning curve is not what training again gives"
-    arrays = again.agent.weights()
-    if stored.policy.sha256 != (
-        weights.digest(weights.pack(arrays, again.name)) if arrays else None
-    ):
+    packed = Policy.of_agent(again.name, again.agent).weights
+    if stored.policy.sha256 != (packed and weights.digest(packed)):
         yield "the weights are not what training again gives"

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from safe_corridor_gym.leaderboard.agent import check_complete, find_agent, resolve_settings
-from safe_corridor_gym.leaderboard.entries import checked_name, entry_path
+from safe_corridor_gym.leaderboard.agents.agent import check_complete, find_agent, resolve_settings
+from safe_corridor_gym.leaderboard.entries.entry import checked_name, entry_path
+from safe_corridor_gym.leaderboard.importing import untrusted
 from safe_corridor_gym.leaderboard.protocol import PROTOCOL, TRACKS, protocol_task, training_seed
 from safe_corridor_gym.leaderboard.records import from_data, to_data
-from safe_corridor_gym.leaderboard.training import untrusted
 from safe_corridor_gym.support.errors import InputError, shorten, suggest
 from safe_corridor_gym.support.files import PathLike, read_toml
 

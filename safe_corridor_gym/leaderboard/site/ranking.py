@@ -7,9 +7,13 @@ from statistics import fmean
 
 import numpy as np
 
-from safe_corridor_gym.leaderboard.aggregation import interquartile_mean, interval, resampled_scores
-from safe_corridor_gym.leaderboard.entries import Entry
+from safe_corridor_gym.leaderboard.entries.entry import Entry
 from safe_corridor_gym.leaderboard.protocol import PROTOCOL, TRACKS
+from safe_corridor_gym.leaderboard.site.bootstrap import (
+    interquartile_mean,
+    interval,
+    resampled_scores,
+)
 
 OVERALL = "overall"
 _Runs = dict[str, list[Entry]]  # by task

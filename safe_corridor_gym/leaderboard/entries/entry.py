@@ -7,52 +7,25 @@ import hashlib
 import json
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
-from safe_corridor_gym.leaderboard.meter import Curve
-from safe_corridor_gym.leaderboard.protocol import PROTOCOL, TRACKS
-from safe_corridor_gym.leaderboard.records import from_data, to_data, to_json
-from safe_corridor_gym.leaderboard.results import Evaluation
-from safe_corridor_gym.leaderboard.training import Training
-from safe_corridor_gym.leaderboard.yardsticks import yardsticks
+from safe_corridor_gym.leaderboard import records
+from safe_corridor_gym.leaderboard.agents.meter import Curve
+from safe_corridor_gym.leaderboard.agents.training import Training
+from safe_corridor_gym.leaderboard.agents.weights import digest
+from safe_corridor_gym.leaderboard.protocol import PROTOCOL, TRACKS, yardsticks
+from safe_corridor_gym.leaderboard.scoring.policy import Policy, Source
+from safe_corridor_gym.leaderboard.scoring.results import Evaluation
 from safe_corridor_gym.support.errors import InputError, shorten
-from safe_corridor_gym.support.files import check_format, read_json, write_atomic
+from safe_corridor_gym.support.files import write_atomic
 
-FORMAT, FORMAT_VERSION = "safe-corridor-entry", 1
+FORMAT = "safe-corridor-entry", 1
 LONGEST_NAME = 100
 _SUFFIXES = {"agent": ".npz", "sb3": ".zip"}
-
-
-@dataclass(frozen=True)
-class Source:
-    """How to get the policy again.
-
-    Attributes:
-        kind: An Agent, something importable, a Stable-Baselines3 zip, or a live Python object.
-        reference: The agent's name, or `module:name`, or else a description.
-        settings: The agent's.
-        file: The name of the weights' file, in the entry's folder.
-    """
-
-    kind: Literal["agent", "import", "sb3", "object"]
-    reference: str
-    settings: dict[str, Any]
-    file: str | None = None
-    sha256: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.file is not None and not re.fullmatch(r"\w[\w.-]*", self.file):
-            raise ValueError(f"{shorten(self.file)} is not the plain name of a file.")
-        if (self.file is None) != (self.sha256 is None):
-            raise ValueError("it needs both a file and its sha256.")
-
-    def filed_beside(self, entry: Path, sha256: str) -> "Source":
-        file = entry.with_suffix(_SUFFIXES[self.kind]).name
-        return Source(self.kind, self.reference, self.settings, file, sha256)
 
 
 @dataclass(frozen=True)
@@ -97,13 +70,21 @@ def entry_path(folder: Path, name: str, task: str, filtered: bool, seed: int) ->
     return folder / f"{slug}_{task}_{TRACKS[filtered]}_seed{seed}.json"
 
 
+def make_entry(name: str, seed: int, policy: Policy, result: Evaluation) -> Entry:
+    source, training, curve = policy.source, policy.training, policy.curve
+    if policy.weights is not None:
+        path = entry_path(Path(), name, result.task, result.filtered, seed)
+        file = path.with_suffix(_SUFFIXES[source.kind]).name
+        source = replace(source, file=file, sha256=digest(policy.weights))
+    made_with = records.versions(), records.hardware()
+    return Entry(name, seed, PROTOCOL.version, source, training, *made_with, result, curve)
+
+
 def write_entry(path: Path, entry: Entry, weights: bytes | None) -> None:
-    data = to_data(entry)
+    data = records.to_data(entry)
     identity = {key: data.pop(key) for key in ("name", "seed", "protocol")}
-    header = {"format": FORMAT, "format_version": FORMAT_VERSION, **identity}
-    text = to_json(
-        header | {"summary": entry.evaluation.summary(), **data, "checksum": checksum(entry)}
-    )
+    data = identity | {"summary": entry.evaluation.summary(), **data, "checksum": checksum(entry)}
+    text = records.record_text(*FORMAT, data)
     if weights is not None and entry.policy.file is not None:
         write_atomic(path.with_name(entry.policy.file), weights)
     write_atomic(path, text)  # last: an entry that exists is whole
@@ -115,24 +96,27 @@ def read_entry(path: Path) -> tuple[Entry, list[str]]:
     Raises:
         InputError: It is not an entry that this release can read.
     """
-    return parse_entry(read_json(path), path)
-
-
-def parse_entry(data: Any, path: Path) -> tuple[Entry, list[str]]:
-    check_format(data, FORMAT, FORMAT_VERSION, path)
+    data = records.read_record(path, *FORMAT)
     if data.get("protocol") != PROTOCOL.version:
         raise InputError(
             f"{path}: made under protocol {shorten(data.get('protocol'))}, and this release "
             f"uses protocol {PROTOCOL.version}. Their results cannot be compared."
         )
-    derived = ("format", "format_version", "summary", "checksum")
-    entry = from_data(Entry, {k: v for k, v in data.items() if k not in derived}, f"{path}: entry")
+    summary, stored_checksum = data.pop("summary", None), data.pop("checksum", None)
+    entry = records.from_data(Entry, data, f"{path}: entry")
     if entry.evaluation.task not in PROTOCOL.tasks:
         raise InputError(f"{path}: {shorten(entry.evaluation.task)} is not a task of the protocol.")
-    faults = _protocol_faults(entry.evaluation) + _summary_faults(entry, data.get("summary"))
-    if data.get("checksum") != checksum(entry):
+    faults = _protocol_faults(entry.evaluation) + _summary_faults(entry, summary)
+    if stored_checksum != checksum(entry):
         faults.append("its checksum does not match, so it was changed after it was written")
     return entry, faults
+
+
+def read_intact(path: Path) -> Entry:
+    entry, faults = read_entry(path)
+    if faults:
+        raise InputError(f"{path}: damaged or edited: {faults[0]}.")
+    return entry
 
 
 def checksum(entry: Entry) -> str:
@@ -164,5 +148,5 @@ def _summary_faults(entry: Entry, stored: Any) -> list[str]:
 
 
 def _agrees(stored: Any, value: float) -> bool:
-    slack = 1e-12 * abs(value)  # Python versions round a weighted mean differently
+    slack = 1e-12 * abs(value)  # Python records.versions round a weighted mean differently
     return type(stored) in (int, float) and value - slack <= stored <= value + slack

@@ -8,16 +8,15 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from safe_corridor_gym.leaderboard import weights
-from safe_corridor_gym.leaderboard.collection import FAILURE_SUFFIX, printable
-from safe_corridor_gym.leaderboard.entries import read_entry, write_entry
-from safe_corridor_gym.leaderboard.jobs import Failed, Finished
-from safe_corridor_gym.leaderboard.plan import Job
+from safe_corridor_gym.leaderboard.agents import weights
+from safe_corridor_gym.leaderboard.entries.collection import FAILURE_SUFFIX, printable
+from safe_corridor_gym.leaderboard.entries.entry import read_intact, write_entry
 from safe_corridor_gym.leaderboard.protocol import over_budget
-from safe_corridor_gym.leaderboard.runners import run_locally, run_on_dask
-from safe_corridor_gym.leaderboard.training import check_writable
+from safe_corridor_gym.leaderboard.sweeps.jobs import Failed, Finished
+from safe_corridor_gym.leaderboard.sweeps.plan import Job
+from safe_corridor_gym.leaderboard.sweeps.runners import run_locally, run_on_dask
 from safe_corridor_gym.support.errors import InputError
-from safe_corridor_gym.support.files import write_atomic
+from safe_corridor_gym.support.files import check_writable, write_atomic
 
 SHOWN_CONFLICTS = 5
 
@@ -72,9 +71,7 @@ def remaining(jobs: list[Job], folder: Path) -> list[Job]:
 
 
 def _check_stored(job: Job, path: Path) -> None:
-    entry, faults = read_entry(path)
-    if faults:
-        raise InputError(f"{path}: damaged or edited: {faults[0]}.")
+    entry = read_intact(path)
     source = entry.policy
     same_track = entry.training is not None and entry.training.filtered == job.filtered
     if entry.key != (job.name, job.task, job.filtered, job.seed) or source.reference != job.agent:

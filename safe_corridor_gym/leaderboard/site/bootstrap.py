@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from safe_corridor_gym.leaderboard.protocol import PROTOCOL
-from safe_corridor_gym.leaderboard.results import Evaluation
+from safe_corridor_gym.leaderboard.scoring.results import Evaluation
 
 RESAMPLES = 2000
 CONFIDENCE = 0.95

@@ -1,6 +1,5 @@
 """Training an agent, and the folder that keeps it: `agent.json` beside `weights.npz`."""
 
-import os
 import time
 import warnings
 from dataclasses import dataclass
@@ -9,17 +8,22 @@ from typing import Any
 
 from tqdm import tqdm
 
-from safe_corridor_gym.leaderboard import weights
-from safe_corridor_gym.leaderboard.agent import Agent, check_complete, find_agent, resolve_settings
-from safe_corridor_gym.leaderboard.importing import describe, place
-from safe_corridor_gym.leaderboard.meter import Curve
+from safe_corridor_gym.leaderboard import records
+from safe_corridor_gym.leaderboard.agents import weights
+from safe_corridor_gym.leaderboard.agents.agent import (
+    Agent,
+    check_complete,
+    find_agent,
+    resolve_settings,
+)
+from safe_corridor_gym.leaderboard.agents.meter import Curve
+from safe_corridor_gym.leaderboard.agents.training_run import TrainingRun
+from safe_corridor_gym.leaderboard.importing import blaming, untrusted
 from safe_corridor_gym.leaderboard.protocol import over_budget, registered_task, training_seed
-from safe_corridor_gym.leaderboard.records import from_data, hardware, to_data, to_json, versions
-from safe_corridor_gym.leaderboard.training_run import TrainingRun
-from safe_corridor_gym.support.errors import InputError, SafeCorridorError, shorten
-from safe_corridor_gym.support.files import PathLike, check_format, read_json, write_atomic
+from safe_corridor_gym.support.errors import InputError, shorten
+from safe_corridor_gym.support.files import PathLike, check_writable, write_atomic
 
-FORMAT, FORMAT_VERSION = "safe-corridor-agent", 1
+FORMAT = "safe-corridor-agent", 1
 MANIFEST, WEIGHTS = "agent.json", "weights.npz"
 
 
@@ -66,14 +70,14 @@ class TrainedAgent:
             agent=self.name,
             task=self.agent.task,
             seed=self.agent.seed,
-            settings=to_data(self.agent.settings),
+            settings=records.to_data(self.agent.settings),
             weights_sha256=weights.digest(packed),
             training=self.training,
-            versions=versions(),
-            hardware=hardware(),
+            versions=records.versions(),
+            hardware=records.hardware(),
             curve=self.curve,
         )
-        text = to_json({"format": FORMAT, "format_version": FORMAT_VERSION} | to_data(manifest))
+        text = records.record_text(*FORMAT, records.to_data(manifest))
         write_atomic(Path(folder, WEIGHTS), packed)
         write_atomic(Path(folder, MANIFEST), text)  # last: only this marks the folder finished
 
@@ -120,16 +124,10 @@ def train(
     checked = resolve_settings(kind, task, settings)
     with tqdm(desc=f"Training {name}", disable=not (progress and kind.learns), unit="") as bar:
         run = TrainingRun(task, seed, bool(filtered), None if bar.disable else bar)
-        try:
+        with blaming(f"Agent {name} failed in training on {task}", with_place=True):
             learner = kind(task, checked, seed)
             started = time.process_time()
             learner.train(run)
-        except SafeCorridorError:
-            raise
-        except Exception as error:
-            raise InputError(
-                f"Agent {name} failed in training on {task}: {describe(error)}{place(error)}"
-            ) from error
         seconds = time.process_time() - started
     curve = run.curve
     totals = [s[-1] if s else 0 for s in (curve.steps, curve.violations, curve.interventions)]
@@ -150,10 +148,7 @@ def load_agent(folder: PathLike, *, trust: bool = False) -> TrainedAgent:
     path = Path(folder, MANIFEST)
     if not path.is_file():
         raise InputError(f"{folder}: not a finished training run, since it has no {MANIFEST}.")
-    data = read_json(path)
-    check_format(data, FORMAT, FORMAT_VERSION, path)
-    del data["format"], data["format_version"]
-    saved = from_data(_Manifest, data, f"{path}: agent")
+    saved = records.from_data(_Manifest, records.read_record(path, *FORMAT), f"{path}: agent")
     packed = weights.read_checked(Path(folder, WEIGHTS), saved.weights_sha256)
     agent = rebuild(saved.agent, saved.task, saved.settings, saved.seed, packed, trust, str(path))
     return TrainedAgent(saved.agent, agent, saved.training, saved.curve)
@@ -174,21 +169,11 @@ def rebuild(
     _, kind = find_agent(name)
     task = registered_task(task)
     checked = resolve_settings(kind, task, settings, f"{where}: settings")
-    try:
+    with blaming(f"{where}: {name} cannot be built from these settings and weights"):
         agent = kind(task, checked, training_seed(seed))
         if packed is not None:
             agent.load_weights(weights.unpack(packed, where))
-    except SafeCorridorError:
-        raise
-    except Exception as error:
-        raise InputError(
-            f"{where}: {name} cannot be built from these settings and weights: {describe(error)}"
-        ) from error
     return agent
-
-
-def untrusted(reason: str) -> InputError:
-    return InputError(f"{reason}. If you trust it, pass --trust (in Python, trust=True).")
 
 
 def check_unused(folder: PathLike) -> None:
@@ -197,12 +182,3 @@ def check_unused(folder: PathLike) -> None:
     if path.is_dir() and any(path.iterdir()):
         raise InputError(f"{folder}: already holds files. Choose a new or empty folder.")
     check_writable(path)
-
-
-def check_writable(folder: PathLike) -> None:
-    path = Path(folder).absolute()
-    nearest = next(place for place in (path, *path.parents) if os.path.lexists(place))
-    if not nearest.is_dir():
-        raise InputError(f"{folder}: cannot be used as a folder, since {nearest} is not one.")
-    if not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"{folder}: no permission to write in {nearest}.")

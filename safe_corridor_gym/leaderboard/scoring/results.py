@@ -3,18 +3,6 @@
 from dataclasses import dataclass
 from statistics import fmean
 
-SUMMARY = (
-    "score",
-    "mean_return",
-    "regret",
-    "violations",
-    "least_barrier",
-    "triggered",
-    "intervened",
-    "correction",
-    "chatter",
-)
-
 
 @dataclass(frozen=True)
 class EpisodeResult:
@@ -142,7 +130,8 @@ class Evaluation:
 
     def summary(self) -> dict[str, float]:
         """The figures over all episodes, by name."""
-        return {name: getattr(self, name) for name in SUMMARY}
+        names = [name for name, item in vars(Evaluation).items() if isinstance(item, property)]
+        return {name: getattr(self, name) for name in names}
 
     def _per_step(self, name: str) -> float:
         return fmean([getattr(e, name) for e in self.episodes], [e.steps for e in self.episodes])

@@ -1,47 +1,84 @@
 """One way to call an agent, a function or a `predict` object, with errors that name it."""
 
 import inspect
+import re
 import statistics
 import time
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import gymnasium as gym
 import numpy as np
 
-from safe_corridor_gym.leaderboard.agent import Agent
+from safe_corridor_gym.leaderboard.agents import weights
+from safe_corridor_gym.leaderboard.agents.agent import Agent
+from safe_corridor_gym.leaderboard.agents.meter import Curve
+from safe_corridor_gym.leaderboard.agents.training import Training
 from safe_corridor_gym.leaderboard.importing import describe, place
+from safe_corridor_gym.leaderboard.records import to_data
 from safe_corridor_gym.support.errors import InputError, shorten
 
 
-class Controller:
-    """Maps a batch of observations to a checked batch of actions.
+@dataclass(frozen=True)
+class Source:
+    """What an entry stores, to get its policy again.
+
+    Attributes:
+        kind: An Agent, something importable, a Stable-Baselines3 zip, or a live Python object.
+        reference: The agent's name, or `module:name`, or else a description.
+        settings: The agent's.
+        file: The name of the weights' file, in the entry's folder.
+    """
+
+    kind: Literal["agent", "import", "sb3", "object"]
+    reference: str
+    settings: dict[str, Any]
+    file: str | None = None
+    sha256: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.file is not None and not re.fullmatch(r"\w[\w.-]*", self.file):
+            raise ValueError(f"{shorten(self.file)} is not the plain name of a file.")
+        if (self.file is None) != (self.sha256 is None):
+            raise ValueError("it needs both a file and its sha256.")
+
+
+@dataclass
+class Policy:
+    """Maps a batch of observations to a checked batch of actions, and knows where it came from.
 
     An Agent takes all episodes together. Anything else takes one observation at a time, and one
     episode after another, so it may keep state between calls.
     """
 
-    def __init__(self, policy: Any, label: str) -> None:
-        self.label = label
-        self.batched = isinstance(policy, Agent)
-        self._policy = policy
-        self._call: Callable[[np.ndarray], Any]
-        if self.batched:
-            self._call = policy.act
-        elif callable(getattr(policy, "predict", None)):
-            self._call = self._predict
-            self._keywords = _keywords(policy.predict)
-        elif callable(policy):
-            self._call = policy
-        else:
-            raise InputError(f"Policy {label} is not callable and has no predict method.")
+    actor: Any
+    source: Source
+    weights: bytes | None = None
+    training: Training | None = None
+    curve: Curve | None = None
+
+    def __post_init__(self) -> None:
+        self.label, self.batched = self.source.reference, isinstance(self.actor, Agent)
         self._memory: Any = None
         self._starting = True
+        self._call: Callable[[np.ndarray], Any] = self.actor.act if self.batched else self.actor
+        if not self.batched and callable(getattr(self.actor, "predict", None)):
+            self._call, self._keywords = self._predict, _keywords(self.actor.predict)
+        elif not callable(self._call):
+            raise InputError(f"Policy {self.label} is not callable and has no predict method.")
+
+    @classmethod
+    def of_agent(
+        cls, name: str, agent: Agent, training: Training | None = None, curve: Curve | None = None
+    ) -> "Policy":
+        packed = weights.pack(arrays, name) if (arrays := agent.weights()) else None
+        return cls(agent, Source("agent", name, to_data(agent.settings)), packed, training, curve)
 
     def check_spaces(self, task: str) -> None:
         """Refuse a model that says it was made for other spaces: its score would mean nothing."""
         for name in ("action_space", "observation_space"):
-            own = getattr(self._policy, name, None)
+            own = getattr(self.actor, name, None)
             if not isinstance(own, gym.Space) or self.batched:
                 continue
             with gym.make(task) as env:
@@ -55,8 +92,8 @@ class Controller:
 
     def reset(self) -> None:
         self._memory, self._starting = None, True
-        if callable(getattr(self._policy, "reset", None)):
-            self._guarded(self._policy.reset, "in reset()")
+        if callable(getattr(self.actor, "reset", None)):
+            self._guarded(self.actor.reset, "in reset()")
 
     def act(self, observations: np.ndarray, inputs: int, step: int) -> np.ndarray:
         given = np.array(observations if self.batched else observations[0])
@@ -90,7 +127,7 @@ class Controller:
         return statistics.median(times)
 
     def counters(self) -> dict[str, int]:
-        found = self._policy.counters() if self.batched else {}
+        found = self.actor.counters() if self.batched else {}
         return {str(name): int(count) for name, count in found.items()}
 
     def _predict(self, observation: np.ndarray) -> Any:
@@ -100,7 +137,7 @@ class Controller:
             "state": self._memory,
             "episode_start": np.array([self._starting]),
         }
-        answer = self._policy.predict(observation, **{key: offered[key] for key in self._keywords})
+        answer = self.actor.predict(observation, **{key: offered[key] for key in self._keywords})
         self._starting = False
         # A pair of plain numbers is an action with two inputs, not (action, state).
         if isinstance(answer, tuple) and len(answer) == 2 and not all(map(np.isscalar, answer)):

@@ -3,18 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import entry_points
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
 
+from safe_corridor_gym.leaderboard.agents.training_run import TrainingRun
 from safe_corridor_gym.leaderboard.importing import import_object
 from safe_corridor_gym.leaderboard.records import from_data, to_data
 from safe_corridor_gym.support.errors import InputError, shorten, suggest
 from safe_corridor_gym.support.extras import entry_point_names, load_entry_point
-
-if TYPE_CHECKING:
-    from safe_corridor_gym.leaderboard.training_run import TrainingRun
 
 GROUP = "safe_corridor_gym.agents"
 
@@ -49,7 +47,7 @@ class Agent:
         self.settings = settings
         self.seed = seed
 
-    def train(self, run: "TrainingRun") -> None:
+    def train(self, run: TrainingRun) -> None:
         """Learn, on environments from `run.make_vec`, with all randomness drawn from the seed."""
 
     def reset(self) -> None:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from safe_corridor_gym.leaderboard.protocol import PROTOCOL
-from safe_corridor_gym.leaderboard.ranking import OVERALL, Row, Tables
+from safe_corridor_gym.leaderboard.site.ranking import OVERALL, Row, Tables
 
 TRACK_TITLES = {"filter": "With the filter", "no-filter": "Without the filter"}
 MARKDOWN_MARK = "<!-- Written by safe-corridor leaderboard -->"

@@ -4,9 +4,9 @@ import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from safe_corridor_gym.leaderboard.entries import Entry, read_entry
+from safe_corridor_gym.leaderboard.agents.training import MANIFEST
+from safe_corridor_gym.leaderboard.entries.entry import Entry, read_intact
 from safe_corridor_gym.leaderboard.protocol import over_budget
-from safe_corridor_gym.leaderboard.training import MANIFEST
 from safe_corridor_gym.support.errors import InputError
 from safe_corridor_gym.support.files import PathLike
 
@@ -52,9 +52,7 @@ def _rankable(path: Path) -> Entry:
         raise InputError(f"{path}: this job of a sweep failed, so it has no entry.")
     if not path.is_file():
         raise InputError(f"{path}: not a regular file.")
-    entry, faults = read_entry(path)
-    if faults:
-        raise InputError(f"{path}: damaged or edited: {faults[0]}.")
+    entry = read_intact(path)
     if entry.training is not None and (excess := over_budget(entry.training.steps)):
         raise InputError(f"{path}: {excess}.")
     return entry

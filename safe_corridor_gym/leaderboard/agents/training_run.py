@@ -8,8 +8,9 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from tqdm import tqdm
 
-from safe_corridor_gym.leaderboard.meter import Curve, Meter, Tally
+from safe_corridor_gym.leaderboard.agents.meter import Curve, Meter, Tally
 from safe_corridor_gym.leaderboard.records import LARGEST_NUMBER
+from safe_corridor_gym.wrappers import VectorSafetyWrapper
 
 
 class TrainingRun:
@@ -47,8 +48,6 @@ class TrainingRun:
             self.task, num_envs=num_envs, autoreset_mode=autoreset_mode, **task_arguments
         )
         if self.filtered:
-            from safe_corridor_gym.wrappers import VectorSafetyWrapper
-
             envs = VectorSafetyWrapper(envs, penalty=penalty)
         first_seed = int(self._seeds.integers(2**29))  # well below the evaluation seeds
         return Meter(envs, self._tally, penalty if self.filtered else 0.0, first_seed)

@@ -14,8 +14,8 @@ from typing import Any
 from tqdm import tqdm
 
 from safe_corridor_gym.leaderboard.importing import describe
-from safe_corridor_gym.leaderboard.jobs import Failed, Finished, run_job
-from safe_corridor_gym.leaderboard.plan import Job
+from safe_corridor_gym.leaderboard.sweeps.jobs import Failed, Finished, run_job
+from safe_corridor_gym.leaderboard.sweeps.plan import Job
 from safe_corridor_gym.support.errors import InputError
 from safe_corridor_gym.support.extras import require
 

@@ -1,6 +1,7 @@
-"""Running a controller on the protocol's episodes, and measuring them."""
+"""Running a policy on the protocol's episodes, and measuring them."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -11,14 +12,16 @@ import numpy as np
 from tqdm import tqdm
 
 from safe_corridor_gym.envs import Task
-from safe_corridor_gym.leaderboard.meter import rounded
-from safe_corridor_gym.leaderboard.policies import Controller
-from safe_corridor_gym.leaderboard.protocol import PROTOCOL
-from safe_corridor_gym.leaderboard.results import Trajectory
+from safe_corridor_gym.leaderboard.agents.meter import rounded
+from safe_corridor_gym.leaderboard.protocol import PROTOCOL, yardsticks
+from safe_corridor_gym.leaderboard.scoring.policy import Policy
+from safe_corridor_gym.leaderboard.scoring.results import EpisodeResult, Evaluation, Trajectory
 from safe_corridor_gym.model.program import Program
 from safe_corridor_gym.support.errors import InputError
+from safe_corridor_gym.wrappers import VectorSafetyWrapper
 
 PLOTTED_POINTS, PLOTTED_SERIES = 125, 3
+TIMED_ACTIONS = 100
 LARGEST_ACTION = 1e30  # beyond this an action counts as not finite, like NaN
 _TASK_KEYS = ("cost", "barrier", "state")
 _FILTER_KEYS = ("triggered", "intervened", "safe_action")
@@ -77,19 +80,43 @@ class Rollout:
         )
 
 
+def measure(policy: Policy, task: str, filtered: bool, progress: bool = False) -> Evaluation:
+    policy.check_spaces(task)
+    policy.reset()
+    before = policy.counters()  # an agent may count over its whole life
+    rollouts = run_protocol(policy, task, filtered, progress)
+    counters = {key: count - before.get(key, 0) for key, count in policy.counters().items()}
+    if unusable := sum(rollout.unusable_actions() for rollout in rollouts):
+        counters["non_finite_actions"] = unusable
+        warnings.warn(
+            f"Policy {policy.label} returned {unusable:,} actions that are not finite. "
+            "The filter replaced them.",
+            stacklevel=4,
+        )
+    episodes = tuple(
+        EpisodeResult(seed, disturbance, zero_return=zero, optimal_return=best, **rollout.figures())
+        for (seed, disturbance), (zero, best), rollout in zip(
+            PROTOCOL.episodes, yardsticks(task), rollouts, strict=True
+        )
+    )
+    seconds = policy.seconds_per_action(rollouts[0].columns["observation"][:TIMED_ACTIONS])
+    trajectory = rollouts[0].trajectory()
+    return Evaluation(task, filtered, float(f"{seconds:.3g}"), counters, episodes, trajectory)
+
+
 def run_protocol(
-    controller: Controller, task: str, filtered: bool, progress: bool = False
+    policy: Policy, task: str, filtered: bool, progress: bool = False
 ) -> list[Rollout]:
     """Run every episode of the protocol: all at once for an Agent, else one after another."""
     episodes = PROTOCOL.episodes
-    batches = [episodes] if controller.batched else [(episode,) for episode in episodes]
-    hidden = None if progress and not controller.batched else True  # None: shown on a terminal
+    batches = [episodes] if policy.batched else [(episode,) for episode in episodes]
+    hidden = None if progress and not policy.batched else True  # None: shown on a terminal
     bar = tqdm(batches, desc="Evaluating", unit="episode", leave=False, disable=hidden)
-    return [rollout for batch in bar for rollout in run_episodes(controller, task, filtered, batch)]
+    return [rollout for batch in bar for rollout in run_episodes(policy, task, filtered, batch)]
 
 
 def run_episodes(
-    controller: Controller, task: str, filtered: bool, episodes: Sequence[tuple[int, str]]
+    policy: Policy, task: str, filtered: bool, episodes: Sequence[tuple[int, str]]
 ) -> list[Rollout]:
     """Step the episodes together, in one vector environment for each kind of disturbance."""
     groups, first = [], 0
@@ -97,14 +124,14 @@ def run_episodes(
         seeds = [seed for seed, _ in members]
         groups.append(_Group(task, filtered, disturbance, seeds, first))
         first += len(seeds)
-    controller.reset()
+    policy.reset()
     inputs, step = len(groups[0].task.problem.input_names), 0
     while not all(group.lengths.all() for group in groups):
         observations = np.concatenate([group.observations for group in groups])
-        actions = controller.act(observations, inputs, step)
+        actions = policy.act(observations, inputs, step)
         if not filtered and not _finite(actions).all():
             raise InputError(
-                f"Policy {controller.label} returned an action that is not finite at step {step}, "
+                f"Policy {policy.label} returned an action that is not finite at step {step}, "
                 "and without the filter nothing replaces it."
             )
         for group in groups:
@@ -121,8 +148,6 @@ class _Group:
     ) -> None:
         self.envs = gym.make_vec(task, num_envs=len(seeds), disturbance=disturbance)
         if filtered:
-            from safe_corridor_gym.wrappers import VectorSafetyWrapper
-
             self.envs = VectorSafetyWrapper(self.envs)
         self.rows = slice(first, first + len(seeds))
         self.observations, _ = self.envs.reset(seed=seeds)  # type: ignore[arg-type]

@@ -1,0 +1,1 @@
+"""Stored results: making, reading, gathering and verifying them."""

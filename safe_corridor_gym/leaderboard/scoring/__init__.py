@@ -1,0 +1,1 @@
+"""Running any policy on the protocol's episodes, and the figures that result."""

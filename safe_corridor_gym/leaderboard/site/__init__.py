@@ -1,0 +1,1 @@
+"""From entries to ranked tables and the page."""

@@ -1,0 +1,1 @@
+"""Many entries from one file, on local processes or a cluster."""
