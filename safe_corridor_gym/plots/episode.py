@@ -1,16 +1,11 @@
-"""One recorded episode, as arrays."""
+"""An episode that can draw, save and load itself."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from safe_corridor_gym.envs.rendering.geometry import columns
 from safe_corridor_gym.model.problem import Problem
-from safe_corridor_gym.model.program import Program
 from safe_corridor_gym.plots import episode_files, figures
+from safe_corridor_gym.plots.trace import Trace
 from safe_corridor_gym.support.errors import InputError
 from safe_corridor_gym.support.files import PathLike, write_atomic
 
@@ -18,52 +13,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Episode:
-    """K steps and the K + 1 samples around them. Step k leads from sample k to sample k + 1.
-
-    Attributes:
-        problem: The plant and its barriers.
-        certificate: The filter's certificate, if there was one and it is known.
-        filtered: Whether a filter stood between the policy and the plant.
-        points: (K + 1, P). States, signals and time, in the order of `problem.variables`.
-        targets: For some states' names, where the task's reward wants that state (K + 1,).
-        proposed: (K, m). What the policy asked for.
-        applied: (K, m). What the plant got.
-        rewards: (K,).
-        barrier: (K,). The least h in each step. A task measures it between the samples too;
-            for another environment it is the lesser of the two samples.
-        triggered, intervened, guaranteed, status: (K,). The filter's report; without one, zero.
-    """
-
-    problem: Problem
-    certificate: Any = None
-    filtered: bool
-    points: np.ndarray
-    targets: dict[str, np.ndarray] = field(default_factory=dict)
-    proposed: np.ndarray
-    applied: np.ndarray
-    rewards: np.ndarray
-    barrier: np.ndarray
-    triggered: np.ndarray
-    intervened: np.ndarray
-    guaranteed: np.ndarray
-    status: np.ndarray
-
-    @property
-    def times(self) -> np.ndarray:
-        """(K + 1,), in seconds."""
-        return self.points[:, -1]
-
-    @property
-    def states(self) -> np.ndarray:
-        """(K + 1, n)."""
-        return self.points[:, : len(self.problem.states)]
-
-    @cached_property
-    def barriers(self) -> np.ndarray:
-        """(K + 1, J). Every barrier at every sample."""
-        return barriers_at(self.problem, self.points)
+class Episode(Trace):
+    """A recorded episode, with the arrays that `Trace` describes."""
 
     def plot(self, path: PathLike | None = None, **options: Any) -> "Figure":
         """Draw state, input and barrier. The options are those of `plot_episodes`."""
@@ -83,17 +34,3 @@ class Episode:
         if not isinstance(problem, Problem):
             raise InputError(f"Expected a Problem or a Certificate, not {type(problem).__name__}.")
         return cls(problem=problem, certificate=certificate, **episode_files.read(path, problem))
-
-    def __len__(self) -> int:
-        return len(self.rewards)
-
-    def __repr__(self) -> str:
-        return (
-            f"<Episode of {len(self)} steps: return {self.rewards.sum():.4g}, "
-            f"least h {self.barrier.min():.4g}, {self.intervened.sum()} interventions>"
-        )
-
-
-def barriers_at(problem: Problem, points: np.ndarray) -> np.ndarray:
-    with np.errstate(all="ignore"):  # an unfiltered plant may have diverged
-        return columns(Program(problem.variables, problem.barriers), list(points.T))

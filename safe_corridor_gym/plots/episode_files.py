@@ -6,16 +6,14 @@ and `pandas.read_csv`. The user's names take a prefix, so none collides with our
 
 import csv
 import io
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from safe_corridor_gym.model.problem import Problem
+from safe_corridor_gym.plots.trace import Trace
 from safe_corridor_gym.support.errors import InputError, shorten
 from safe_corridor_gym.support.files import PathLike, check_format, read_text
-
-if TYPE_CHECKING:
-    from safe_corridor_gym.plots.episode import Episode
 
 FORMAT = "safe-corridor-episode"
 FORMAT_VERSION = 1
@@ -24,7 +22,7 @@ MAX_BYTES = 200_000_000
 _FLAGS = ("triggered", "intervened", "guaranteed")
 
 
-def to_text(episode: "Episode") -> str:
+def to_text(episode: Trace) -> str:
     problem, samples = episode.problem, len(episode.points)
     columns: dict[str, Any] = {"step": np.arange(samples), "time": episode.times}
     columns.update(zip(_point_columns(problem), episode.points.T, strict=True))

@@ -6,14 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from safe_corridor_gym.plots import panels
+from safe_corridor_gym.plots.trace import Trace
 from safe_corridor_gym.support.errors import InputError, shorten, suggest
 from safe_corridor_gym.support.extras import require
 from safe_corridor_gym.support.files import PathLike, write_atomic
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from safe_corridor_gym.plots.episode import Episode
 
 # The paper's order: blue, gold, green, purple.
 _COLOURS = ("#1f6fb4", "#d99a00", "#2a9d55", "#8250b8", "#17a2b8", "#8c564b", "#e377c2", "#6b7280")
@@ -22,7 +21,7 @@ _SIGNATURE_KEYS = {"png": "Software", "pdf": "Creator", "svg": "Creator"}
 
 
 def plot_episodes(
-    episodes: "Episode | Mapping[str, Episode]",
+    episodes: Trace | Mapping[str, Trace],
     path: PathLike | None = None,
     *,
     title: str | None = None,

@@ -1,14 +1,12 @@
 """The three kinds of panel. Each draws on the Matplotlib axes that it is given."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from safe_corridor_gym.envs.rendering.geometry import references
 from safe_corridor_gym.model.program import Program
-
-if TYPE_CHECKING:
-    from safe_corridor_gym.plots.episode import Episode
+from safe_corridor_gym.plots.trace import Trace
 
 _INK, _RED, _ORANGE, _GREEN, _UNSAFE = "#1f2937", "#d62728", "#f08c2e", "#2a9d55", "#fbe9e7"
 _GRID = 500
@@ -16,7 +14,7 @@ _GRID = 500
 
 class Run(NamedTuple):
     label: str
-    episode: "Episode"
+    episode: Trace
     colour: str
 
 
@@ -111,7 +109,7 @@ def _spans(times: np.ndarray, steps: np.ndarray) -> list[tuple[float, float]]:
 def _distinct_worlds(runs: list[Run]) -> list[Run]:
     """One run, the longest, for each different set of walls, signals and targets."""
 
-    def world(episode: "Episode", samples: int) -> np.ndarray:
+    def world(episode: Trace, samples: int) -> np.ndarray:
         outside = episode.points[:, len(episode.problem.states) :]
         return np.column_stack([outside, *episode.targets.values()])[:samples]
 
@@ -128,7 +126,7 @@ def _distinct_worlds(runs: list[Run]) -> list[Run]:
 
 
 def _slice(
-    episode: "Episode", index: int, heights: np.ndarray, coupled: bool
+    episode: Trace, index: int, heights: np.ndarray, coupled: bool
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Times, and the least h (heights, times) had this one state been at each height.
 
@@ -150,7 +148,7 @@ def _slice(
 
 
 def _wall_heights(
-    episode: "Episode", index: int, low: float, high: float, coupled: bool
+    episode: Trace, index: int, low: float, high: float, coupled: bool
 ) -> list[np.ndarray]:
     """Where the walls stand, so that the view can take them in."""
     reach = max(4 * (high - low), 2.0)
@@ -165,7 +163,7 @@ def _wall_heights(
 
 
 def _draw_walls(
-    axis: Any, episode: "Episode", index: int, view: tuple[float, float], colour: str, alone: bool
+    axis: Any, episode: Trace, index: int, view: tuple[float, float], colour: str, alone: bool
 ) -> None:
     heights = np.linspace(*view, _GRID)
     sliced = _slice(episode, index, heights, alone)
@@ -177,7 +175,7 @@ def _draw_walls(
         axis.contourf(times, heights, least, [np.nanmin(least), 0], colors=_UNSAFE, zorder=0)
 
 
-def _calm(episode: "Episode") -> np.ndarray:
+def _calm(episode: Trace) -> np.ndarray:
     """The samples that the view must hold: the first, and all that are safe."""
     return (episode.barriers.min(axis=1) >= 0) | (np.arange(len(episode.points)) == 0)
 

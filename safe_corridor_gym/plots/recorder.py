@@ -10,7 +10,8 @@ import numpy as np
 from safe_corridor_gym.envs.problem_env import ProblemEnv
 from safe_corridor_gym.envs.rendering.geometry import aims
 from safe_corridor_gym.model.problem import Problem
-from safe_corridor_gym.plots.episode import Episode, barriers_at
+from safe_corridor_gym.plots.episode import Episode
+from safe_corridor_gym.plots.trace import barriers_at
 from safe_corridor_gym.support.errors import InputError, shorten
 from safe_corridor_gym.support.files import PathLike
 
