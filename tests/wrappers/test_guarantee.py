@@ -89,7 +89,7 @@ def test_a_curved_alpha_and_a_lifted_lipschitz_barrier_hold(interpreted):
 def test_a_low_trigger_level_is_caught(interpreted):
     true = scg.certify(load("fast_corridor"))
     false = dataclasses.replace(true, conditions=(dataclasses.replace(true.conditions[0], a=0.01),))
-    assert trials.hostile_run(false, 20, 150).violations > 0
+    assert trials.hostile_run(false._as_proved(), 20, 150).violations > 0
 
 
 def test_the_default_margin_leaves_the_corridor_to_the_policy():
