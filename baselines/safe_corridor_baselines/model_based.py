@@ -73,6 +73,12 @@ def checked_env(env: gym.Env, user: str) -> Any:
             f"{user} builds its model from the expressions of a single ProblemEnv, and "
             f"{env} is not one."
         )
+    problem = plant.problem
+    if problem.needs_recovery or problem.delay or problem.uncertain or problem.sensor_error.any():
+        raise scg.InputError(
+            f"{user} models a smooth plant in continuous time, affine in inputs that have no "
+            "choices, with no delay, sensor error or uncertain parameter. This Problem is not one."
+        )
     if not isinstance(plant.task.reward, sympy.Expr):
         raise scg.InputError(
             f"{user} differentiates the reward, so give it as an expression, not as a function."

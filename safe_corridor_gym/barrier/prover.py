@@ -15,6 +15,13 @@ from safe_corridor_gym.support.errors import ProblemError
 @np.errstate(all="ignore")
 def prove_conditions(setting: Setting, given: Parameters) -> list[Condition]:
     problem = setting.problem
+    if problem.needs_recovery:
+        raise ProblemError(problem.needs_recovery)
+    if problem.delay or problem.uncertain or problem.sensor_error.any():
+        raise ProblemError(
+            "The barrier method takes no sensor error, delay or uncertain parameter. "
+            'Use method="recovery".'
+        )
     for index in range(len(problem.barriers)):
         lifts_needed(problem, index)
     if setting.inputs.inner_point() is None:

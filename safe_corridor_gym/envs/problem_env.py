@@ -79,6 +79,9 @@ class ProblemEnv(Plant, gym.Env[np.ndarray, np.ndarray]):
         arguments = {name: value for name, value in locals().items() if name != "self"}
         certificate = problem if hasattr(problem, "conditions") else None
         problem = _problem(problem)
+        imperfect = problem.delay or problem.uncertain or problem.sensor_error.any()
+        if imperfect or problem.discrete or any(problem.choices):
+            raise InputError("ProblemEnv cannot simulate this Problem.")
         length = episode_length(problem, steps, _DEFAULT_STEPS)
         task = Task(problem, _reward(problem, reward), _observation(problem, observation), length)
         courses = signal_courses(problem, references, "references", {"random": RandomCurve()})

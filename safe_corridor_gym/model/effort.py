@@ -21,9 +21,12 @@ class _Exhausted(BaseException):
 
 
 @contextmanager
-def limited_effort(text: str, where: str) -> Iterator[None]:
-    """Raise a ProblemError if SymPy runs away with `text`, or breaks down on it."""
-    calls_left = BASE_CALLS + CALLS_PER_CHARACTER * len(text)
+def limited_effort(text: str, where: str, size: int = 0) -> Iterator[None]:
+    """Raise a ProblemError if SymPy runs away with `text`, or breaks down on it.
+
+    `size` counts its terms, where definitions make it larger than its text.
+    """
+    calls_left = BASE_CALLS + CALLS_PER_CHARACTER * max(len(text), size)
 
     def count(frame: FrameType, event: str, _: object) -> None:
         nonlocal calls_left

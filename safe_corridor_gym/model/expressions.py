@@ -1,10 +1,11 @@
 """Symbols, exact numbers, and the text form of a SymPy expression."""
 
 import cmath
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
 import sympy
 from sympy import Expr as Expr
 from sympy import Symbol as Symbol
@@ -26,6 +27,40 @@ class Magnitude(sympy.Abs):
         return None if rest == argument else abs(factor) * cls(rest, evaluate=False)
 
 
+class Kink(sympy.Function):
+    """A function with a corner, as a user wrote it. SymPy's own reason about signs, slowly."""
+
+    is_real = True
+    spelling: str
+
+    @classmethod
+    def eval(cls, *arguments: Expr) -> Expr | None:
+        if all(argument.is_number for argument in arguments):
+            return getattr(sympy, cls.spelling.title())(*arguments)
+        return None
+
+    def smoothed(self) -> Expr:
+        """Rounded off within 1e-9 of the corner, for heuristics that need a slope everywhere."""
+        first, second = (*self.args, -self.args[0])[:2]
+        half_gap = sympy.sqrt((first - second) ** 2 + sympy.Rational(4, 10**18)) / 2
+        return (first + second) / 2 + (-half_gap if self.spelling == "min" else half_gap)
+
+    def _sympystr(self, printer: StrPrinter) -> str:
+        return f"{self.spelling}({printer.stringify(self.args, ', ')})"
+
+
+class Absolute(Kink):
+    spelling, _imp_ = "abs", staticmethod(abs)
+
+
+class Minimum(Kink):
+    spelling, _imp_ = "min", staticmethod(np.minimum)
+
+
+class Maximum(Kink):
+    spelling, _imp_ = "max", staticmethod(np.maximum)
+
+
 def symbol(name: str) -> Symbol:
     return Symbol(name, real=True)
 
@@ -42,6 +77,17 @@ def exact(value: float) -> sympy.Rational:
 
 def symbols_in(expressions: Iterable[Expr]) -> set[Symbol]:
     return {name for expression in expressions for name in expression.free_symbols}
+
+
+def definitions_used(
+    expressions: Iterable[Expr], definitions: Mapping[Symbol, Expr]
+) -> dict[Symbol, Expr]:
+    """Those that the expressions need, directly or through others, in their own order."""
+    needed = symbols_in(expressions) if definitions else set()
+    for name in reversed(list(definitions)):
+        if name in needed:
+            needed |= definitions[name].free_symbols
+    return {name: body for name, body in definitions.items() if name in needed}
 
 
 def is_identically_zero(expression: Expr) -> bool:
@@ -83,5 +129,5 @@ class _Printer(StrPrinter):
         return "sqrt(-1)"
 
 
-def to_text(expression: Expr) -> str:
+def to_text(expression: sympy.Basic) -> str:
     return str(_Printer().doprint(expression))

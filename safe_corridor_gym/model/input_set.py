@@ -5,6 +5,7 @@ import numpy as np
 from safe_corridor_gym.model.problem import Problem
 
 FLOAT32_ERROR = 2.0**-23
+FLOAT32_LEAST_NORMAL = 2.0**-126  # below it, the error of rounding shrinks no further
 
 
 class InputSet:
@@ -17,7 +18,7 @@ class InputSet:
     def __init__(self, problem: Problem) -> None:
         self.low, self.high = problem.input_limits.T.copy()
         self.faces, self.offsets = (part.copy() for part in problem.input_polytope)
-        self.size = np.abs(problem.input_limits).max(axis=1)
+        self.size = np.abs(problem.input_limits).max(axis=1).clip(FLOAT32_LEAST_NORMAL)
         self.inset = np.abs(self.faces) @ self.size * FLOAT32_ERROR
         self.centre, self.radius = (self.low + self.high) / 2, (self.high - self.low) / 2
 

@@ -1,95 +1,135 @@
 """Reads an expression as data. Nothing here is evaluated as Python.
 
-    sum     = product (("+" | "-") product)*
-    product = unary (("*" | "/") unary)*
-    unary   = ("+" | "-") unary | atom (("**" | "^") unary)?
-    atom    = number | name | function "(" sum ")" | "(" sum ")"
+    constraint = sum (("<=" | ">=") sum)*
+    sum        = product (("+" | "-") product)*
+    product    = unary (("*" | "/") unary)*
+    unary      = ("+" | "-") unary | atom superscript? (("**" | "^") unary)?
+    atom       = number | name | function "(" sum ("," sum)* ")" | "(" sum ")" | "|" sum "|"
 
 Python's own parser will not do: it refuses names such as `lambda`, and binds `^` too loosely.
 """
 
-import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from fractions import Fraction
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import sympy
 
+from safe_corridor_gym.model import spellings
+from safe_corridor_gym.model.algebra import FUNCTIONS, Algebra
 from safe_corridor_gym.model.effort import limited_effort
-from safe_corridor_gym.model.expressions import Expr, Symbol
-from safe_corridor_gym.support.errors import ProblemError, shorten, suggest
+from safe_corridor_gym.model.expressions import Expr, Kink
+from safe_corridor_gym.support.errors import ProblemError, shorten
 
 MAX_CHARACTERS = 4000
 MAX_DEPTH = 24
-MAX_EXPONENT = 64
-MAX_NESTED_EXPONENT = 256
-MAX_NUMBER_BITS = 1024
-MAX_ROOT_COST = 100_000
 
-FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
-    name: getattr(sympy, name)
-    for name in ("sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "atan")
-}
-KINK_ADVICE = (
-    "has a kink, and the proof needs smooth expressions. "
-    "Write a barrier such as 1 - abs(x) as two barriers, 1 - x and 1 + x"
-)
-_KINKS = {"abs", "fabs", "min", "max", "sign", "heaviside", "piecewise", "floor", "ceil", "clip"}
-_NODES = (sympy.Add, sympy.Mul, sympy.Pow, *(f for f in FUNCTIONS.values() if isinstance(f, type)))
+_RAISED = f"\u207b?[{spellings.RAISED_DIGITS}]+"
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-    r"|(?P<name>[^\W\d]\w*'*)|(?P<operator>\*\*|[-+*/^()])|(?P<other>\S)"
+    rf"|(?P<name>(?:(?:{spellings.MODULES})\.)?[^\W\d]\w*'*)"
+    r"|(?P<comparison>[<>=!]=|=[<>]|[<>=\u2264\u2265\u2260])"
+    rf"|(?P<raised>{_RAISED})|(?P<operator>\*\*|[-+*/^()|,])|(?P<other>\S)"
 )
-# Typeset operators, as pasted from a paper.
-_TYPESET = str.maketrans("\u2212\u2013\u00d7\u00b7", "--**")
+_SUPERSCRIPT = re.compile(f"(?P<raised>{_RAISED})")
+_AT_MOST, _AT_LEAST = ("<=", "<", "\u2264"), (">=", ">", "\u2265")
+_FIRST_FUNCTIONS = {"sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "atan"}
 
 
-def parse(text: str, names: Mapping[str, Symbol], where: str) -> Expr:
-    """Turn text into an expression over `names`, or raise a ProblemError that cites `where`."""
+class Reading(NamedTuple):
+    """What a text says.
+
+    Attributes:
+        sides: The expression, or the sides of an inequality from the least to the greatest.
+        written: Its powers and functions, including those that cancel.
+        mentioned: The names in it, including those that cancel.
+        in_first_format: Whether format 1 has all of its notation.
+    """
+
+    sides: list[Expr]
+    written: list[Expr]
+    mentioned: set[str]
+    in_first_format: bool
+
+
+def read(
+    text: str,
+    names: Mapping[str, Expr],
+    where: str,
+    *,
+    inequality: bool = False,
+    later: Collection[str] = (),
+) -> Reading:
+    """Read text over `names`, or raise a ProblemError that cites `where`.
+
+    The names in `later` exist, but cannot be used yet.
+    """
     if len(text) > MAX_CHARACTERS:
         raise ProblemError(f"{where}: longer than the limit of {MAX_CHARACTERS} characters.")
     with limited_effort(text, where):
-        return _Parser(text, names, where).whole()
+        return _Parser(text, names, where, later).whole(inequality)
 
 
-def _nested_exponent(expression: Expr) -> float:
-    inner = max(map(_nested_exponent, expression.args), default=1.0)
-    if expression.is_Pow and expression.exp.is_Rational:
-        return inner * max(abs(expression.exp.p / expression.exp.q), 1.0)
-    return inner
+def parse(text: str, names: Mapping[str, Expr], where: str) -> Expr:
+    """Read a smooth expression."""
+    (expression,) = read(text, names, where).sides
+    if expression.has(Kink):
+        raise ProblemError(f"{where} = {shorten(text)}: it has a kink, and must be smooth.")
+    return expression
 
 
-class _Parser:
-    def __init__(self, text: str, names: Mapping[str, Symbol], where: str) -> None:
-        self.text, self.names, self.where = text, names, where
-        self.tokens = list(_TOKEN.finditer(text.translate(_TYPESET)))
+def _tokens(text: str, names: Mapping[str, Expr]) -> Iterator[re.Match[str]]:
+    position = 0
+    while token := _TOKEN.search(text, position):
+        # To a regular expression a superscript is a letter, and a declared name may hold one.
+        unknown = token.lastgroup == "name" and token[0] not in names
+        if unknown and (raised := _SUPERSCRIPT.search(text, *token.span())):
+            token = _TOKEN.match(text, token.start(), raised.start()) or raised
+        yield token
+        position = token.end()
+
+
+class _Parser(Algebra):
+    def __init__(
+        self, text: str, names: Mapping[str, Expr], where: str, later: Collection[str]
+    ) -> None:
+        super().__init__(text, where)
+        self.names, self.later = names, later
+        self.tokens = list(_tokens(text.translate(spellings.TYPESET), names))
         self.position = 0
         self.depth = 0
-        self.root_order = 1
+        self.mentioned: set[str] = set()
+        self.in_first_format = not any(mark in text for mark in spellings.NEWER_MARKS)
 
-    def whole(self) -> Expr:
-        result = self.sum()
+    def whole(self, inequality: bool) -> Reading:
+        sides, rising = [self.sum()], set()
+        while inequality and (sign := self.accept(*_AT_MOST, *_AT_LEAST)):
+            sides.append(self.sum())
+            rising.add(sign in _AT_MOST)
+        if inequality and self.kind() == "comparison":
+            self.fail(
+                f"{self.peek()!r} is not an inequality",
+                " A constraint must leave room to move: use <= or >=, as in abs(x - 1) <= 0.01.",
+            )
         if self.peek():
             self.unexpected()
-        for node in sympy.preorder_traversal(result):
-            if isinstance(node, sympy.Abs | sympy.sign):
-                self.fail(f"it contains {shorten(node)}, which {KINK_ADVICE}")
-            if node.args and not isinstance(node, _NODES):
-                self.fail(f"it simplifies to {node.func.__name__}, which is not supported")
-        return result
+        if len(rising) > 1:
+            self.fail("its inequalities point both ways", " Write lower <= x <= upper.")
+        sides = [self.finished(side) for side in (sides[::-1] if False in rising else sides)]
+        return Reading(sides, self.written, self.mentioned, self.in_first_format and not rising)
 
     def sum(self) -> Expr:
         terms = [self.product()]
         while operator := self.accept("+", "-"):
             terms.append(self.product() if operator == "+" else -self.product())
-        return self.checked(sympy.Add(*terms))
+        return self.add(terms)
 
     def product(self) -> Expr:
         factors = [self.unary()]
         while operator := self.accept("*", "/"):
-            factors.append(self.unary() if operator == "*" else self.checked(1 / self.unary()))
-        return self.checked(sympy.Mul(*factors))
+            factors.append(self.unary() if operator == "*" else self.reciprocal(self.unary()))
+        return self.multiply(factors)
 
     def unary(self) -> Expr:
         self.depth += 1
@@ -99,32 +139,28 @@ class _Parser:
             result = self.unary() if operator == "+" else -self.unary()
         else:
             result = self.atom()
-            if self.accept("**", "^"):
+            if self.kind() == "raised":
+                self.in_first_format = False
+                result = self.power(result, self.number(self.take().translate(spellings.LOWERED)))
+            elif self.accept("**", "^"):
                 result = self.power(result, self.unary())
         self.depth -= 1
         return result
 
-    def power(self, base: Expr, exponent: Expr) -> Expr:
-        self.check_exponent(exponent.as_coeff_Add()[0] if exponent.free_symbols else exponent)
-        if base.is_number and not exponent.is_Integer and float(base) <= 0:
-            self.fail("a fractional or variable power needs a positive base")
-        self.check_root(base, exponent.as_coeff_Add()[0])
-        return self.checked(base**exponent)
-
     def atom(self) -> Expr:
         if self.accept("("):
-            return self.closed()
-        if not self.peek() or self.tokens[self.position].lastgroup not in ("number", "name"):
+            return self.closed_by(")", self.sum())
+        if self.accept("|"):
+            return self.call("abs", [self.closed_by("|", self.sum())])
+        if self.kind() == "number":
+            return self.number(self.take())
+        if self.kind() != "name":
             self.unexpected()
-        token = self.tokens[self.position]
-        self.position += 1
-        if token.lastgroup == "number":
-            return self.number(token[0])
-        return self.call(token[0]) if self.accept("(") else self.name(token[0])
+        name = self.take()
+        return self.function(name) if self.accept("(") else self.name(name)
 
-    def closed(self) -> Expr:
-        result = self.sum()
-        if not self.accept(")"):
+    def closed_by(self, bracket: str, result: Expr) -> Expr:
+        if not self.accept(bracket):
             self.unexpected()
         return result
 
@@ -136,90 +172,55 @@ class _Parser:
 
     def name(self, name: str) -> Expr:
         if name in self.names:
+            self.mentioned.add(name)
             return self.names[name]
-        if name == "pi":
-            return sympy.pi
+        if name in self.later:
+            self.fail(
+                f"{name!r} is not defined before this",
+                " Put each name above those that use it. A circular definition has no value.",
+            )
+        if (constant := spellings.constant(name)) is not None:
+            self.in_first_format &= name == "pi"
+            return constant
         if name == "t":
             self.fail("it uses t, so the problem needs a `time` range")
         if name.rstrip("'") + "'" in self.names:
             self.fail(f"{name[:70]} has no bounds: declare more derivatives of the signal")
-        self.fail(f"unknown name {shorten(name)}", suggest(name, self.names))
+        self.fail(f"unknown name {shorten(name)}", spellings.advice_on_name(name, self.names))
 
-    def call(self, name: str) -> Expr:
-        if name.lower() in _KINKS:
-            other_way = " A reward may be a Python function instead." * (self.where == "reward")
-            self.fail(f"{name} {KINK_ADVICE}", other_way)
+    def function(self, spelled: str) -> Expr:
+        name = spellings.function(spelled)
         if name not in FUNCTIONS:
-            advice = suggest(name, FUNCTIONS) + " Expressions are mathematics, not Python code."
-            self.fail(f"unknown function {shorten(name)}", advice)
-        argument = self.closed()
-        if name == "exp":
-            # SymPy turns exp(n*log(x)) into x**n, and works out the power of a number.
-            for term in sympy.Add.make_args(argument):
-                if term.has(sympy.log):
-                    self.check_exponent(term.as_coeff_Mul()[0])
-                    for logarithm in term.atoms(sympy.log):
-                        self.check_root(logarithm.args[0], term.as_coeff_Mul()[0])
-        return self.checked(FUNCTIONS[name](argument))
-
-    def check_exponent(self, exponent: Expr) -> None:
-        if abs(float(exponent)) > MAX_EXPONENT:
-            self.fail(f"an exponent is past the limit of {MAX_EXPONENT}")
-
-    def check_root(self, base: Expr, exponent: Expr) -> None:
-        """SymPy takes the q-th root of a number exactly, by factoring one q times as long."""
-        for factor in sympy.Mul.make_args(base):
-            number, power = (factor.base, factor.exp) if factor.is_Pow else (factor, sympy.S.One)
-            if number.is_Rational and abs(number) != 1:
-                bits = max(abs(number.p), number.q).bit_length()
-                order = (power.as_coeff_Add()[0] * exponent).q
-                self.root_order = math.lcm(self.root_order, order)  # products add exponents
-                if self.root_order * bits**2 > MAX_ROOT_COST:
-                    self.fail(
-                        "a power of a number has too many decimals in its base or exponent",
-                        " Work out that power, and write its value.",
-                    )
-
-    def checked(self, expression: Expr) -> Expr:
-        """Refuse a result before the next operation can build on it."""
-        if expression.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo, sympy.I):
-            self.fail("it divides by zero, or is not a real number")
-        for number in expression.atoms(sympy.Rational):
-            if max(abs(number.p), number.q).bit_length() >= MAX_NUMBER_BITS:
-                self.fail("a number in it is past the limit of about 300 digits")
-        for power in expression.atoms(sympy.Pow):
-            if power.exp.is_number:
-                self.check_exponent(power.exp)
-        # To find a sign, SymPy works the expression out exactly at zero.
-        if _nested_exponent(expression) > MAX_NESTED_EXPONENT:
-            self.fail(f"nested exponents multiply to more than the limit of {MAX_NESTED_EXPONENT}")
-        if expression.is_number:
-            value = complex(expression)
-            if value.imag or not math.isfinite(value.real):
-                self.fail("a constant in it is too large, or is not a real number")
-        return expression
+            self.fail(f"unknown function {shorten(spelled)}", spellings.advice_on_function(name))
+        self.in_first_format &= spelled in _FIRST_FUNCTIONS
+        arguments = [self.sum()]
+        while self.accept(","):
+            arguments.append(self.sum())
+        return self.closed_by(")", self.call(name, arguments))
 
     def peek(self) -> str:
         return self.tokens[self.position][0] if self.position < len(self.tokens) else ""
 
-    def accept(self, *operators: str) -> str:
-        token = self.peek()
-        if token not in operators:
-            return ""
+    def kind(self) -> str | None:
+        return self.tokens[self.position].lastgroup if self.peek() else None
+
+    def take(self) -> str:
         self.position += 1
-        return token
+        return self.tokens[self.position - 1][0]
+
+    def accept(self, *operators: str) -> str:
+        return self.take() if self.peek() in operators else ""
 
     def unexpected(self) -> NoReturn:
         if not self.peek():
             self.fail("it ends too early")
         token = self.tokens[self.position]
-        if token[0] in "<>=":
-            advice = " Write a constraint as one expression that must be at or above zero."
+        if token.lastgroup == "comparison":
+            advice = " Only a barrier or an input constraint compares, and not inside brackets."
+        elif token[0] == ",":
+            advice = " A decimal takes a point, and each constraint a text of its own."
         elif token.lastgroup == "other":
             advice = " Expressions are mathematics, not Python code: + - * / ** ^ and brackets."
         else:
             advice = " Is an operator or a bracket missing?"
         self.fail(f"unexpected {shorten(token[0])} at character {token.start() + 1}", advice)
-
-    def fail(self, cause: str, advice: str = "") -> NoReturn:
-        raise ProblemError(f"{self.where} = {shorten(self.text)}: {cause}.{advice}")

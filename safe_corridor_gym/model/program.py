@@ -1,7 +1,7 @@
 """Expressions as straight-line code: the one form that is proved, compiled and differentiated."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import reduce
 from typing import Any, NamedTuple
@@ -9,7 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from safe_corridor_gym.model.expressions import Expr, Magnitude, Symbol
+from safe_corridor_gym.model.expressions import (
+    Absolute,
+    Expr,
+    Magnitude,
+    Maximum,
+    Minimum,
+    Symbol,
+    definitions_used,
+)
 from safe_corridor_gym.support.errors import ProblemError
 
 _FUNCTIONS = {
@@ -20,6 +28,13 @@ _FUNCTIONS = {
     sympy.tan: "tan",
     sympy.tanh: "tanh",
     sympy.atan: "arctan",
+    sympy.asin: "arcsin",
+    sympy.acos: "arccos",
+    sympy.sinh: "sinh",
+    sympy.cosh: "cosh",
+    Minimum: "minimum",
+    Maximum: "maximum",
+    Absolute: "abs",
     sympy.Abs: "abs",
     Magnitude: "abs",
 }
@@ -38,13 +53,22 @@ class Program:
     """Computes `outputs` from `inputs`, each shared subexpression once.
 
     The first steps are the inputs, in order. `results` holds the step of each output.
+    Outputs may use the names in `definitions`, each of which may use those before it.
     """
 
-    def __init__(self, inputs: Sequence[Symbol], outputs: Sequence[Expr]) -> None:
+    def __init__(
+        self,
+        inputs: Sequence[Symbol],
+        outputs: Sequence[Expr],
+        definitions: Mapping[Symbol, Expr] | None = None,
+    ) -> None:
         self.inputs = tuple(inputs)
         self.steps = [Step("input", number=index) for index in range(len(self.inputs))]
         self._known: dict[Expr | Step, int] = {name: i for i, name in enumerate(self.inputs)}
-        self.results = [self._lower(sympy.S(output, strict=True)) for output in outputs]
+        outputs = [sympy.S(output, strict=True) for output in outputs]
+        for name, body in definitions_used(outputs, definitions or {}).items():
+            self._known[name] = self._lower(body)
+        self.results = [self._lower(output) for output in outputs]
 
     def evaluate(self, values: Sequence[Any], library: Any = np) -> list[Any]:
         """The outputs, given one array per input. With `library=torch` they are differentiable.
@@ -62,10 +86,12 @@ class Program:
                 result = getattr(operator, operation)(*arguments)
             elif operation == "power":
                 result = arguments[0] ** number
-            elif isinstance(arguments[0], float | int):
-                result = float(getattr(np, operation)(float(arguments[0])))
+            elif all(isinstance(argument, float | int) for argument in arguments):
+                result = float(getattr(np, operation)(*map(float, arguments)))
+            elif len(arguments) > 1 and hasattr(library, "as_tensor"):
+                result = getattr(library, operation)(*_tensors(arguments, library))
             else:
-                result = getattr(library, operation)(arguments[0])
+                result = getattr(library, operation)(*arguments)
             computed.append(result)
         return [computed[step] for step in self.results]
 
@@ -85,7 +111,7 @@ class Program:
             elif operation == "reciprocal":
                 code = f"1.0 / {arguments[0]}"
             else:
-                code = f"np.{operation}({arguments[0]})"
+                code = f"np.{operation}({', '.join(arguments)})"
             lines.append(f"_v{index} = {code}")
             spelled.append(f"_v{index}")
         return lines, [spelled[step] for step in self.results]
@@ -123,7 +149,7 @@ class Program:
         if expression.is_Pow:
             return self._power(*expression.args)
         if expression.func in _FUNCTIONS:
-            return self._emit(_FUNCTIONS[expression.func], self._lower(expression.args[0]))
+            return self._emit(_FUNCTIONS[expression.func], *map(self._lower, expression.args))
         raise ProblemError(f"{expression} is neither an input nor an operation that is supported.")
 
     def _sum(self, terms: Sequence[Expr]) -> int:
@@ -146,6 +172,12 @@ class Program:
         if abs(exponent.p) > 1:
             step = self._emit("power", step, number=abs(int(exponent.p)))
         return self._emit("reciprocal", step) if exponent.p < 0 else step
+
+
+def _tensors(values: Sequence[Any], torch: Any) -> list[Any]:
+    """torch.minimum and torch.maximum take no plain number."""
+    like = next(value for value in values if torch.is_tensor(value))
+    return [torch.as_tensor(value, dtype=like.dtype, device=like.device) for value in values]
 
 
 def _is_negated(term: Expr) -> bool:

@@ -78,7 +78,7 @@ class Setting:
 
 
 def barrier_name(problem: Problem, index: int) -> str:
-    return f"barriers[{index}] = {problem.to_dict()['barriers'][index]!r}"
+    return f"barriers[{index}] = {problem.barrier_texts[index]!r}"
 
 
 def covered_ranges(problem: Problem) -> np.ndarray:

@@ -68,8 +68,6 @@ def test_expressions_mean_what_they_say(text, value):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("x + u", "x + u**2", "states.x.derivative.*not affine in the input u"),
-        ("x + u", "x + sin(u)", "states.x.derivative.*not affine"),
         ("x + u", "xx + u", "states.x.derivative.*unknown name 'xx'. Did you mean 'x'"),
         ("x + u", "sine(x) + u", "Did you mean 'sin'"),
         ("x + u", "x + u + t", "needs a `time` range"),
@@ -80,7 +78,6 @@ def test_expressions_mean_what_they_say(text, value):
         ("x + u", "9**9**9 + u", "states.x.derivative.*limit"),
         ("x + u", "(" * 500 + "u" + ")" * 500, "nested deeper than the limit"),
         ("x + u", "u" + " + x" * 2000, "longer than the limit"),
-        ("0.2 - (x - r)**2", "x <= 1", "at or above zero"),
         ("0.2 - (x - r)**2", "1 - u", r"barriers\[0\].*cannot hold an input"),
         ("disturbance =", "disturbence =", "states.x: unknown key.*Did you mean 'disturbance'"),
         ("barriers =", "barrier =", "Did you mean 'barriers'"),
