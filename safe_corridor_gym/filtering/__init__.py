@@ -1,1 +1,1 @@
-"""The filter: rows from a Certificate, the projection onto them, and its status."""
+"""The filter: one interface to it, an engine for each method, and its status."""

@@ -1,59 +1,62 @@
-"""Runs the filter's kernels, and settles the steps that need a solver."""
+"""The one path of a step through the filter, whichever method proved the Certificate."""
 
 import math
 import numbers
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from safe_corridor_gym.barrier.lifting import least_drift
-from safe_corridor_gym.filtering import status
-from safe_corridor_gym.filtering.generate import filter_kernels
+from safe_corridor_gym.filtering.shortcuts import FLOAT32, FLOAT64, copy_floats
 from safe_corridor_gym.filtering.solvers import SOLVERS
-from safe_corridor_gym.filtering.status import Status
-from safe_corridor_gym.model.input_set import InputSet
+from safe_corridor_gym.filtering.status import LOST, NOT_FINITE, SKIPPED, UNSOLVED, UNUSUAL, Alarm
+from safe_corridor_gym.model.expressions import Expr
 from safe_corridor_gym.model.points import PointLayout, Signals, as_numbers
 from safe_corridor_gym.proof.certificate import Certificate
 from safe_corridor_gym.support.errors import InputError, shorten, suggest
 
-UNFINISHED = status.UNSOLVED | status.NOT_FINITE
+
+class Batch(NamedTuple):
+    """One step of N plants. Each array is C-contiguous, with a row for each plant."""
+
+    points: np.ndarray  # in the order of `problem.variables`
+    actions: np.ndarray  # as proposed, so perhaps not finite
+    applied: np.ndarray  # exactly what the plant gets
+    corrections: np.ndarray  # the distance between those two
+    codes: np.ndarray  # int64, where the rest are float64: see status.py
+    memory: np.ndarray  # whatever the method keeps between steps; all NaN once forgotten
 
 
-class Engine:
-    """One filter's buffers. `point`, `action`, `previous` and `applied` are views of `work`."""
+class Engine(ABC):
+    """Filters one plant, or many with a memory for each. A method supplies the last three members.
 
-    def __init__(self, certificate: Certificate, smoothing: float, solver: str) -> None:
-        if not isinstance(certificate, Certificate):
-            raise InputError(f"Expected a Certificate from certify, not {shorten(certificate)}.")
+    A step is `filter_one` or `filter_many`, the plant's own step, then `check_one` or `check_many`
+    if the caller sees the result. Filtering that raises leaves the memory as it was.
+    """
+
+    def __init__(self, certificate: Certificate, smoothing: float, solver: str, alarm: Alarm):
         if not isinstance(solver, str) or solver not in SOLVERS:
             raise InputError(f"Unknown solver {shorten(solver)}.{suggest(solver, SOLVERS)}")
         self.smoothing, self.solver = checked_weight(smoothing, "smoothing"), solver
         self.certificate = certificate if certificate.proved_here else certificate.verify()
-        problem, conditions = certificate.problem, self.certificate.conditions
-        needed = [
-            e for c in conditions for e in (*c.levels, c.row, least_drift(problem, c.levels[-1]))
-        ]
-        self.layout = PointLayout(problem, needed)
-        self.inputs = InputSet(problem)
-        self.needs_float64 = not np.isfinite(problem.domain).all()
-
-        self.kernels = k = filter_kernels(self.certificate)
-        self.work = np.full(k.WORK_SIZE, math.nan)
-        self.point = self.work[: k.N_POINT]
-        self.action, self.previous, self.applied = (
-            self.work[start : start + k.N_INPUTS] for start in (k.ACTION, k.PREVIOUS, k.APPLIED)
-        )
-        self.point[:] = self.layout.blank
-        half_width = self.inputs.radius / k.SCALE
-        self._cost, self._matrix = np.zeros(k.N_INPUTS), np.zeros((k.N_ROWS, k.N_INPUTS))
-        self._lower = np.append(-half_width, np.zeros(k.N_ROWS))
-        self._upper = np.append(half_width, np.full(k.N_ROWS, 1e30))
+        self.problem, self._alarm = certificate.problem, alarm
+        self.needs_float64 = not np.isfinite(self.problem.domain).all()
+        needed, memory_size = self._prepare()
+        self.layout = PointLayout(self.problem, needed)
+        self._memory = np.empty((0, memory_size))
+        self._one, self._try_one = self._shortcut()
+        self.point, self._applied = self._one.points[0], self._one.applied[0]
+        self.point[:], self._after = self.layout.blank, np.empty_like(self._one.points)
+        self._action_view, self._after_view = self._one.actions[0].data, self._after[0].data
+        self._correction_view, self._code_view = self._one.corrections.data, self._one.codes.data
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Engine, (self.certificate, self.smoothing, self.solver), self.work
+        arguments = (self.certificate, self.smoothing, self.solver, self._alarm)
+        return type(self), arguments, (self._one.memory, self._memory)
 
-    def __setstate__(self, work: np.ndarray) -> None:
-        self.work[:] = work
+    def __setstate__(self, memories: tuple[np.ndarray, np.ndarray]) -> None:
+        self._one.memory[:], self._memory = memories[0], memories[1].copy()
 
     def pack(self, state: Any, signals: Signals | None, t: Any) -> np.ndarray:
         """Lay points out, refusing numbers that are coarser than the proof allows."""
@@ -67,7 +70,7 @@ class Engine:
 
     def actions(self, action: Any, batch: tuple[int, ...]) -> np.ndarray:
         """The proposed action as an array of the right shape, in its own type."""
-        array, names = as_numbers(action, "action"), self.certificate.problem.input_names
+        array, names = as_numbers(action, "action"), self.problem.input_names
         shape = (*batch, len(names))
         if array.shape != shape and (array.shape != batch or len(names) > 1):
             raise InputError(
@@ -75,77 +78,108 @@ class Engine:
             )
         return array.reshape(shape)
 
+    def filter_one(self, action: Any) -> tuple[np.ndarray, int, float]:
+        """The input to apply at `self.point`, its code and its correction."""
+        dtype = copy_floats(action, self._action_view)
+        if dtype is None:
+            self._one.actions[0] = action = self.actions(action, ())
+            dtype = FLOAT32 if action.dtype == FLOAT32 else FLOAT64
+        code = self._try_one(dtype is FLOAT32)
+        if code & UNUSUAL:
+            code = self._filter_or_undo(self._one, dtype is FLOAT32, None)
+        applied = self._applied.copy() if dtype is FLOAT64 else self._applied.astype(dtype)
+        return applied, code, self._correction_view[0]
+
     def filter_many(
-        self,
-        points: np.ndarray,
-        actions: np.ndarray,
-        applied: np.ndarray,
-        codes: np.ndarray,
-    ) -> tuple[np.ndarray, np.ndarray, int]:
-        """Safe actions, corrections, and all codes together. Fills `applied` and `codes`."""
-        as_float32 = actions.dtype == np.float32
-        proposed, corrections = np.array(actions, np.float64, order="C"), np.empty(len(points))
-        everything = self.kernels.filter_many(
-            self.work, points, proposed, applied, corrections, codes, self.smoothing, as_float32
-        )
-        for n in np.flatnonzero(codes & UNFINISHED) if everything & UNFINISHED else ():
-            self.point[:], self.action[:], self.previous[:] = points[n], proposed[n], applied[n]
-            code = self.kernels.filter_one(self.work, self.smoothing, as_float32)
-            codes[n] = code = self.settle(code, as_float32)
-            applied[n], corrections[n] = self.applied, self.work[self.kernels.CORRECTION]
-            everything |= code
-        return applied.astype(np.float32 if as_float32 else np.float64), corrections, everything
+        self, points: np.ndarray, actions: Any, ignored: np.ndarray | None = None
+    ) -> tuple[np.ndarray, Batch]:
+        """The inputs to apply, and the step's record. Another number of rows starts afresh.
 
-    def settle(self, code: int, as_float32: bool) -> int:
-        """Finish a step that the kernel left unfinished, and return its code."""
-        if code & status.NOT_FINITE:
-            named = zip(self.certificate.problem.variables, self.point, strict=True)
-            bad = ", ".join(
-                f"{name} = {value}" for name, value in named if not math.isfinite(value)
-            )
-            raise InputError(f"The filter cannot act on a state that is not finite: {bad}.")
-        if not self._solve(0.0):
-            code |= self._rescue()
-        return int(code & ~status.UNSOLVED | self.kernels.finish(self.work, as_float32))
+        Rows whose input will be `ignored` are filtered all the same, but are only coded SKIPPED.
+        """
+        actions = self.actions(actions, (len(points),))
+        if len(self._memory) != len(points):
+            self._memory = np.full((len(points), self._memory.shape[1]), math.nan)
+        batch, as_float32 = _new_batch(points, actions, self._memory), actions.dtype == FLOAT32
+        self._filter_or_undo(batch, as_float32, ignored)
+        return batch.applied.astype(FLOAT32 if as_float32 else FLOAT64), batch
 
-    def _solve(self, level: float) -> bool:
-        """Project onto the rows lowered to `level`. False unless the answer passes the check."""
-        self.kernels.pose(self.work, level, self._cost, self._matrix, self._lower)
+    def check_one(self, after: np.ndarray, code: int) -> int:
+        """The last step's code, with what the point that it reached shows."""
+        self._after_view[:], self._code_view[0] = after, code
+        if found := self._check(self._one, self._after):
+            self._alarm.sound(code | found)
+        return code | found
+
+    def check_many(self, batch: Batch, after: np.ndarray) -> None:
+        """Add to the codes what the points reached show. Code a row SKIPPED to leave it out."""
+        if found := self._check(batch, np.ascontiguousarray(after, FLOAT64)):
+            self._alarm.sound(found)
+
+    def forget(self, rows: np.ndarray | None = None) -> None:
+        """These rows of a batch begin a new episode; by default, every plant does."""
+        if rows is None:
+            self._one.memory[:] = self._memory[:] = math.nan
+        elif len(self._memory):
+            self._memory[rows] = math.nan
+
+    def start_limits(self) -> Sequence[Expr] | Callable[..., Any]:
+        """The certified set, in a form that a task's `limit_starts` takes."""
+        return self.certificate.contains
+
+    def _filter_or_undo(self, batch: Batch, as_float32: bool, ignored: np.ndarray | None) -> int:
+        remembered = batch.memory.copy()
         try:
-            answer = SOLVERS[self.solver](self._cost, self._matrix, self._lower, self._upper)
-            if answer is None or answer.shape != self._cost.shape:
-                return False
-            return bool(self.kernels.accept(self.work, level, answer))
-        except Exception:  # however a solver fails, the plant still needs an input
-            return False
+            everything = self._filter(batch, as_float32)
+            if ignored is not None:
+                lacking = ignored & (batch.codes & NOT_FINITE != 0)
+                batch.applied[lacking] = self.problem.input_limits.mean(axis=1)
+                batch.codes[ignored], batch.corrections[ignored] = SKIPPED, 0.0
+                batch.memory[ignored] = math.nan
+                everything = int(np.bitwise_or.reduce(batch.codes))
+            if everything & NOT_FINITE:
+                point = batch.points[np.argmax(batch.codes & NOT_FINITE)]
+                named = zip(self.problem.variables, point, strict=True)
+                bad = ", ".join(f"{name} = {x}" for name, x in named if not math.isfinite(x))
+                raise InputError(f"The filter cannot act on a state that is not finite: {bad}.")
+            if everything & LOST:
+                self._alarm.sound(everything)
+        except BaseException:
+            batch.memory[:] = remembered
+            raise
+        return everything
 
-    def _rescue(self) -> int:
-        """The rows conflict, or the solver failed. A linear program tells which."""
-        k, count = self.kernels, len(self.certificate.conditions)
-        offsets = self.work[k.OFFSET : k.OFFSET + count]
-        gains = self.work[k.GAIN : k.GAIN + count * k.N_INPUTS].reshape(count, -1)
-        offsets, gains = offsets[offsets < math.inf], gains[offsets < math.inf]
-        best = self.inputs.best_for_worst(gains, offsets) if len(offsets) else None
-        if best is None:
-            best = self.inputs.inner_point()
-        level = float((gains @ best + offsets).min(initial=0.0))
-        if not self._accept(best):
-            # Among the inputs that do best by the worst row, take the one nearest the policy's.
-            if not self._solve(level * (1 + 1e-9)):
-                self.applied[:] = best
-            return int(Status.INFEASIBLE)
+    def _shortcut(self) -> tuple[Batch, Callable[[bool], int]]:
+        """The one plant's Batch, and a quicker `_filter` for it, if the method has one.
 
-        # Walk from this input toward the policy's for as long as the rows hold.
-        wanted = np.clip(self.work[k.TARGET : k.TARGET + k.N_INPUTS], *k.LIMITS.T)
-        for _ in range(30):
-            between = (best + wanted) / 2
-            best, wanted = (between, wanted) if self._accept(between) else (best, between)
-        self._accept(best)
-        return int(Status.SOLVER_FALLBACK)
+        That may decline a step: it returns an UNUSUAL code, and leaves the memory alone.
+        """
+        points, actions = [self.layout.blank], [self.problem.input_limits[:, 0]]
+        memory = np.full((1, self._memory.shape[1]), math.nan)
+        return _new_batch(np.array(points), np.array(actions), memory), lambda _: UNSOLVED
 
-    def _accept(self, u: Any) -> bool:
-        unit = (u - self.inputs.centre) / self.kernels.SCALE
-        return bool(self.kernels.accept(self.work, 0.0, unit))
+    @abstractmethod
+    def _prepare(self) -> tuple[Sequence[Expr], int]:
+        """Compile. Returns what a point must suffice to evaluate, and the size of a memory."""
+
+    @abstractmethod
+    def _filter(self, batch: Batch, as_float32: bool) -> int:
+        """Fill `applied`, `corrections` and `codes`, advance `memory`, and return all codes ORed.
+
+        A point that is not finite needs only the code NOT_FINITE.
+        """
+
+    @abstractmethod
+    def _check(self, batch: Batch, after: np.ndarray) -> int:
+        """Flag rows whose next point contradicts the model, unless they are coded LOST or SKIPPED.
+
+        Returns the flags that it added, ORed.
+        """
+
+
+def _new_batch(points: np.ndarray, actions: np.ndarray, memory: np.ndarray) -> Batch:
+    proposed, codes = np.array(actions, FLOAT64, order="C"), np.zeros(len(points), np.int64)
+    return Batch(points, proposed, np.empty_like(proposed), np.empty(len(points)), codes, memory)
 
 
 def checked_weight(value: Any, name: str) -> float:

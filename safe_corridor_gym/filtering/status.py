@@ -1,7 +1,6 @@
 """What the filter says about a step, and what it does when the guarantee is lost."""
 
 import warnings
-from collections.abc import Callable
 from enum import IntFlag
 from typing import Any
 
@@ -48,19 +47,14 @@ INTERVENED = 256
 UNSOLVED = 512
 NOT_FINITE = 1024
 SKIPPED = 2048
+UNUSUAL = LOST | UNSOLVED | NOT_FINITE
+_ALL = Status.__members__ | globals()
+CODES = {name: int(bits) for name, bits in _ALL.items() if name.isupper() and isinstance(bits, int)}
 
 
 def outcome(code: Any) -> tuple[Any, Any, Any, Any]:
     """(triggered, intervened, status, guaranteed) of a kernel's code, or of an array of codes."""
     return code & TRIGGERED != 0, code & INTERVENED != 0, code & STATUS_BITS, code & LOST == 0
-
-
-def outcome_table(status_type: Callable[[int], Any]) -> list[tuple[bool, bool, Any, bool]]:
-    """The outcome of every finished code, for single steps to look up."""
-    return [
-        (triggered, intervened, status_type(bits), guaranteed)
-        for triggered, intervened, bits, guaranteed in map(outcome, range(2 * INTERVENED))
-    ]
 
 
 class GuaranteeWarning(UserWarning):
@@ -96,4 +90,4 @@ class Alarm:
             raise GuaranteeLost(message, Status(code & STATUS_BITS))
         self.has_warned = True
         advice = " Filtering goes on. Later steps report this only in `status` and `guaranteed`."
-        warnings.warn(message + advice, GuaranteeWarning, stacklevel=4)
+        warnings.warn(message + advice, GuaranteeWarning, stacklevel=5)

@@ -1,6 +1,8 @@
 """Refuses an environment that visibly is not the plant that was certified."""
 
-from collections.abc import Iterator
+import math
+import numbers
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import gymnasium as gym
@@ -32,6 +34,12 @@ def check_action_space(space: gym.Space[Any], problem: Problem) -> None:
             f"The action space {space} disagrees with the Problem's inputs {named}. Actions "
             "must be in physical units here: put RescaleAction or ClipAction outside."
         )
+
+
+def check_sample_time(declared: Iterable[Any], problem: Problem) -> None:
+    for dt in declared:
+        if isinstance(dt, numbers.Real) and not math.isclose(dt, problem.dt, rel_tol=1e-7):
+            raise InputError(f"The environment's dt is {dt}, but the Problem's is {problem.dt}.")
 
 
 def check_inner_wrappers(env: Any, is_task: bool) -> None:

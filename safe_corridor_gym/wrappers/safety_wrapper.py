@@ -1,20 +1,16 @@
 """The filter around one Gymnasium environment."""
 
-import math
-from functools import partial
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
 import numpy as np
 
-from safe_corridor_gym.filtering.engine import UNFINISHED, checked_weight
-from safe_corridor_gym.filtering.status import LOST, Alarm, outcome, outcome_table
+from safe_corridor_gym.filtering.shortcuts import outcome_table
 from safe_corridor_gym.methods import AlphaArgument, PerBarrier
-from safe_corridor_gym.model.kernels import without_dispatch
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.certificate import Certificate
 from safe_corridor_gym.support.errors import InputError
-from safe_corridor_gym.wrappers.plant import Pickled, Plant, Reader
+from safe_corridor_gym.wrappers.binding import Binding, Pickled, Reader
 
 _OUTCOMES = outcome_table(np.int64)
 
@@ -58,39 +54,14 @@ class SafetyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         solver: str = "daqp",
         on_failure: str = "warn",
     ) -> None:
+        arguments = {name: value for name, value in locals().items() if name not in ("self", "env")}
         if not isinstance(env, gym.Env):
             raise InputError("SafetyWrapper takes one gymnasium.Env. See VectorSafetyWrapper.")
-        readers = {"state": state, "signals": signals, "time": time}
-        parameters = {"margin": margin, "alpha": alpha, "a": a, "b": b, "k": k}
-        options = {"smoothing": smoothing, "penalty": penalty, "solver": solver}
-        recorded: dict[str, Any] = {"problem": problem, "on_failure": on_failure}
-        gym.utils.RecordConstructorArgs.__init__(
-            self, _disable_deepcopy=True, **recorded, **readers, **parameters, **options
-        )
+        gym.utils.RecordConstructorArgs.__init__(self, _disable_deepcopy=True, **arguments)
         gym.Wrapper.__init__(self, env)
-        self._penalty, self._alarm = checked_weight(penalty, "penalty"), Alarm(on_failure)
-        self._plant = Plant(env, problem, readers, parameters, smoothing, solver)
-        self._is_drawn = self._plant.is_task and env.render_mode is not None
+        self._plant = Binding(env, arguments)
+        self._is_drawn = self._plant.task is not None and env.render_mode is not None
         self._has_reset = False
-        self._prepare()
-
-    def _prepare(self) -> None:
-        """Buffers and entry points for `step`. Beside a network, each NumPy call is slow."""
-        engine = self._plant.engine
-        before, after = np.zeros((2, 1, len(engine.point)))
-        code = np.zeros(1, dtype=np.int64)
-        self._hot: tuple[Any, ...] = (
-            *(array.data for array in (engine.point, before[0], after[0], code, engine.work)),
-            without_dispatch(engine.kernels.filter_one),
-            partial(
-                without_dispatch(engine.kernels.check_model),
-                engine.work,
-                before,
-                engine.applied[None],
-                after,
-                code,
-            ),
-        )
 
     @property
     def certificate(self) -> Certificate:
@@ -104,8 +75,8 @@ class SafetyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        self._plant.engine.previous[:] = math.nan
         result = self.env.reset(seed=seed, options=options)
+        self._plant.engine.forget()
         self._has_reset = True
         if self._is_drawn:
             self._plant.env.overlay = {"certificate": self.certificate}
@@ -113,33 +84,16 @@ class SafetyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         plant, engine = self._plant, self._plant.engine
-        point, before, after, codes, work, filter_one, check_model = self._hot
         if not self._has_reset:
             self._check_started()
-        if not (type(action) is np.ndarray and action.shape == engine.action.shape) or (
-            action.dtype.kind != "f"
-        ):
-            action = engine.actions(action, ())
-        as_float32 = action.dtype == np.float32
-        point[:] = plant.read()
-        before[:] = point
-        engine.action[:] = action
-        code = filter_one(engine.work, engine.smoothing, as_float32)
-        if code & UNFINISHED:
-            code = engine.settle(code, as_float32)
-        if code & LOST:
-            self._alarm.sound(code)
-        applied = engine.applied.astype(np.float32 if as_float32 else np.float64)
-        correction, codes[0] = work[engine.kernels.CORRECTION], code
+        engine.point[:] = plant.read()
+        applied, code, correction = engine.filter_one(action)
         if self._is_drawn:
             self._show(action, applied, code)
 
         observation, reward, terminated, truncated, info = self.env.step(applied.copy())
 
-        after[:] = plant.read()
-        if found := check_model():
-            code |= found
-            self._alarm.sound(code)
+        code = engine.check_one(plant.read(), code)
         triggered, intervened, status, guaranteed = _OUTCOMES[code]
         info = {
             **info,
@@ -150,8 +104,8 @@ class SafetyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
             "status": status,
             "guaranteed": guaranteed,
         }
-        if self._penalty:
-            reward = float(reward) - self._penalty * correction
+        if plant.penalty:
+            reward = float(reward) - plant.penalty * correction
         return observation, reward, terminated, truncated, info
 
     def _check_started(self) -> None:
@@ -160,10 +114,10 @@ class SafetyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
             raise gym.error.ResetNeeded("Call reset() before step().")
         self._has_reset = True
 
-    def _show(self, proposed: np.ndarray, applied: np.ndarray, code: int) -> None:
-        triggered, intervened, _, _ = outcome(code)
+    def _show(self, proposed: Any, applied: np.ndarray, code: int) -> None:
+        triggered, intervened, _, _ = _OUTCOMES[code]
         self._plant.env.overlay = {
-            "proposed": proposed.copy(),
+            "proposed": self._plant.engine.actions(proposed, ()).copy(),
             "applied": applied.copy(),
             "triggered": triggered,
             "intervened": intervened,
@@ -173,8 +127,4 @@ class SafetyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
     def __getstate__(self) -> dict[str, Any]:
         # The spec and the recorded arguments hold the user's functions, which may be lambdas.
         recorded = Pickled(self._saved_kwargs)
-        return vars(self) | {"_cached_spec": None, "_saved_kwargs": recorded, "_hot": None}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._prepare()
+        return vars(self) | {"_cached_spec": None, "_saved_kwargs": recorded}

@@ -1,19 +1,17 @@
 """The filter around a Gymnasium vector environment."""
 
-import math
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from safe_corridor_gym.filtering.engine import checked_weight
-from safe_corridor_gym.filtering.status import LOST, SKIPPED, Alarm, outcome
+from safe_corridor_gym.filtering.status import SKIPPED, outcome
 from safe_corridor_gym.methods import AlphaArgument, PerBarrier
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.certificate import Certificate
 from safe_corridor_gym.support.errors import InputError
-from safe_corridor_gym.wrappers.plant import Plant, Reader
+from safe_corridor_gym.wrappers.binding import Binding, Reader
 
 
 class VectorSafetyWrapper(gym.vector.VectorWrapper):
@@ -43,19 +41,14 @@ class VectorSafetyWrapper(gym.vector.VectorWrapper):
         solver: str = "daqp",
         on_failure: str = "warn",
     ) -> None:
+        arguments = {name: value for name, value in locals().items() if name not in ("self", "env")}
         if not isinstance(env, gym.vector.VectorEnv):
             raise InputError("VectorSafetyWrapper takes a gymnasium VectorEnv. See SafetyWrapper.")
-        super().__init__(env)
-        self._penalty, self._alarm = checked_weight(penalty, "penalty"), Alarm(on_failure)
-        readers = {"state": state, "signals": signals, "time": time}
-        parameters = {"margin": margin, "alpha": alpha, "a": a, "b": b, "k": k}
-        self._plant = Plant(env, problem, readers, parameters, smoothing, solver)
+        gym.vector.VectorWrapper.__init__(self, env)
+        self._plant = Binding(env, arguments)
         # Gymnasium's vector environments can share one metadata dict, so the attribute comes first.
         mode = getattr(env.unwrapped, "autoreset_mode", env.metadata.get("autoreset_mode"))
         self._mode = None if mode is None else AutoresetMode(mode)
-        engine = self._plant.engine
-        self._before = np.zeros((self.num_envs, len(engine.point)))
-        self._applied = np.full((self.num_envs, len(engine.action)), math.nan)
         self._ended = np.zeros(self.num_envs, dtype=bool)
 
     @property
@@ -64,26 +57,17 @@ class VectorSafetyWrapper(gym.vector.VectorWrapper):
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         # Read first: Gymnasium takes the mask out of the options.
-        rows = (options or {}).get("reset_mask", slice(None))
+        rows = (options or {}).get("reset_mask", np.ones(self.num_envs, dtype=bool))
         result = self.env.reset(seed=seed, options=options)
-        self._applied[rows], self._ended[rows] = math.nan, False
+        self._plant.engine.forget(rows)
+        self._ended[rows] = False
         return result
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         plant, engine = self._plant, self._plant.engine
-        proposed = engine.actions(actions, (self.num_envs,))
-        self._before[:] = plant.read()
-        skipped = self._ended & (self._mode == AutoresetMode.NEXT_STEP)
-        codes = skipped * np.int64(SKIPPED)
-        applied, corrections, everything = engine.filter_many(
-            self._before, proposed, self._applied, codes
-        )
-        # An action that autoreset will ignore is filtered all the same, but nothing is reported.
-        if skipped.any():
-            codes[skipped], corrections[skipped] = SKIPPED, 0.0
-            everything = int(np.bitwise_or.reduce(codes))
-        if everything & LOST:
-            self._alarm.sound(everything)
+        ignored = self._ended & (self._mode == AutoresetMode.NEXT_STEP)
+        points = np.array(plant.read(), order="C")
+        applied, batch = engine.filter_many(points, actions, ignored if ignored.any() else None)
 
         observations, rewards, terminations, truncations, info = self.env.step(applied.copy())
 
@@ -91,26 +75,23 @@ class VectorSafetyWrapper(gym.vector.VectorWrapper):
         any_ended = ended.any()
         # Across a reset, the state that is read now is not the one that the step reached.
         if any_ended and self._mode in (AutoresetMode.SAME_STEP, None):
-            codes[ended] |= SKIPPED
+            batch.codes[ended] |= SKIPPED
         if self._mode is None:
-            codes[self._ended] |= SKIPPED
-        found = engine.kernels.check_model(
-            engine.work, self._before, self._applied, plant.read(), codes
-        )
+            batch.codes[self._ended] |= SKIPPED
+            engine.forget(self._ended)
+        if any_ended and self._mode != AutoresetMode.DISABLED:
+            engine.forget(ended)
         self._ended = ended
-        if engine.smoothing:
-            self._applied[ended | skipped] = math.nan
-        if found:
-            self._alarm.sound(found)
+        engine.check_many(batch, plant.read())
 
         names = ("triggered", "intervened", "status", "guaranteed")
-        added = dict(zip(names, outcome(codes), strict=True))
-        added |= {"safe_action": applied, "correction": corrections}
-        info = _with_rows(info, added, ~skipped)
+        added = dict(zip(names, outcome(batch.codes), strict=True))
+        added |= {"safe_action": applied, "correction": batch.corrections}
+        info = _with_rows(info, added, ~ignored)
         if any_ended and "final_info" in info:
             info["final_info"] = _with_rows(info["final_info"], added, ended)
-        if self._penalty:
-            rewards = rewards - self._penalty * corrections
+        if plant.penalty:
+            rewards = rewards - plant.penalty * batch.corrections
         return observations, rewards, terminations, truncations, info
 
 

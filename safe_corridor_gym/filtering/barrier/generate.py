@@ -8,8 +8,9 @@ from types import ModuleType
 import numpy as np
 import sympy
 
+from safe_corridor_gym.barrier.condition import FallLimit
 from safe_corridor_gym.barrier.lifting import least_drift
-from safe_corridor_gym.filtering import status
+from safe_corridor_gym.filtering.status import CODES
 from safe_corridor_gym.model.expressions import Expr
 from safe_corridor_gym.model.input_set import InputSet
 from safe_corridor_gym.model.kernels import load_kernels
@@ -33,13 +34,14 @@ def _source(certificate: Certificate) -> str:
     levels = [c.levels[-1] for c in conditions] + lower_levels
 
     # One flat array holds a step's data. These are its parts, in order, and their sizes.
-    parts = dict.fromkeys(("ACTION", "PREVIOUS", "APPLIED", "TARGET"), m)
-    parts = {"POINT": len(problem.variables), **parts, "CORRECTION": 1, "LEVEL": len(levels)}
-    parts |= {"OFFSET": rows, "GAIN": rows * m, "DRIFT": len(conditions), "WORK_SIZE": 0}
-    starts = dict(zip(parts, np.cumsum([0, *parts.values()]).tolist(), strict=False))
-    scalars = starts | {flag.name or "": int(flag) for flag in status.Status}
-    for name in ("LOST", "TRIGGERED", "INTERVENED", "UNSOLVED", "NOT_FINITE", "SKIPPED"):
-        scalars[name] = getattr(status, name)
+    sizes = {"POINT": len(problem.variables), "CORRECTION": 1, "LEVEL": len(levels)}
+    sizes |= dict.fromkeys(("ACTION", "APPLIED", "TARGET", "MEMORY"), m)
+    sizes |= {"OFFSET": rows, "GAIN": rows * m}
+    sizes |= dict.fromkeys(("DRIFT", "REACHED"), len(conditions))
+    ends = np.cumsum(list(sizes.values())).tolist()
+    parts = {name: slice(end - sizes[name], end) for name, end in zip(sizes, ends, strict=True)}
+    scalars: dict[str, object] = {name: part.start for name, part in parts.items()}
+    scalars |= {"PARTS": parts, "WORK_SIZE": ends[-1], "N_MEMORY": sizes["MEMORY"], **CODES}
     scalars |= {"N_POINT": len(problem.variables), "N_STATES": len(problem.states), "N_INPUTS": m}
     scalars |= {"N_BARRIERS": len(conditions), "N_LEVELS": len(levels), "N_ROWS": rows}
     # Solvers work at a scale between the narrowest input's and the widest's.
@@ -52,17 +54,19 @@ def _source(certificate: Certificate) -> str:
     guards[-1, 1] -= problem.dt
     thresholds = np.array([c.requirement + c.slack for c in conditions])
     tolerances = np.array([c.slack / 4 for c in conditions])
+    ranges = {"": problem.input_limits, "FLOAT32_": _inward_float32(problem.input_limits)}
+    ranges |= {"ACCEPTED_": accepted, "GUARD_": guards}
     arrays = {
-        "LIMITS": problem.input_limits,
-        "LIMITS32": _inward_float32(problem.input_limits),
-        "ACCEPTED": accepted,
-        "GUARDS": guards,
+        **{f"{name}LOW": pairs[:, 0] for name, pairs in ranges.items()},
+        **{f"{name}HIGH": pairs[:, 1] for name, pairs in ranges.items()},
+        "CENTRE": inputs.centre,
         "TRIGGER": [c.a for c in conditions],
         "THRESHOLD": np.append(thresholds, 0 * inputs.inset),
         "AIM": np.append(0 * thresholds, 2 * inputs.inset),
         "PASS": np.append(-tolerances, inputs.inset),
-        "FALL_LIMITS": [c.fall_limit for c in conditions],
     }
+    for name in FallLimit._fields:
+        arrays[f"FALL_{name.upper()}"] = [getattr(c.fall_limit, name) for c in conditions]
     offsets = [c.offset for c in conditions] + list(map(sympy.Float, inputs.offsets))
     gains = [g for c in conditions for g in c.gains] + list(map(sympy.Float, inputs.faces.flat))
     drifts = [least_drift(problem, c.levels[-1]) for c in conditions]
@@ -70,7 +74,7 @@ def _source(certificate: Certificate) -> str:
     def writer(name: str, start: str, outputs: Sequence[Expr]) -> str:
         point = [f"work[{index}]" for index in range(len(problem.variables))]
         lines, results = Program(problem.variables, outputs).source(point)
-        lines += [f"work[{starts[start] + i}] = {result}" for i, result in enumerate(results)]
+        lines += [f"work[{parts[start].start + i}] = {result}" for i, result in enumerate(results)]
         return "\n    ".join([f"@inline\ndef {name}(work):", *lines])
 
     return "\n".join(

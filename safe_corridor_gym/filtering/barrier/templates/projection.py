@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import numpy as np
 
-    from safe_corridor_gym.filtering.templates.rows import *
+    from safe_corridor_gym.filtering.barrier.templates.rows import *
 
 
 @inline
@@ -16,7 +16,7 @@ def along(work: Array, j: int, i: int, step: float) -> float:
     gain = work[GAIN + j * N_INPUTS + i]
     if gain == 0.0:
         return float(work[APPLIED + i])
-    return clip(work[TARGET + i] + step * gain, LIMITS[i, 0], LIMITS[i, 1])
+    return clip(work[TARGET + i] + step * gain, LOW[i], HIGH[i])
 
 
 @inline
@@ -35,15 +35,14 @@ def project_on_row(work: Array, j: int) -> None:
     """
     if N_INPUTS == 1:
         if work[GAIN + j] != 0.0:
-            work[APPLIED] = clip(
-                (AIM[j] - work[OFFSET + j]) / work[GAIN + j], LIMITS[0, 0], LIMITS[0, 1]
-            )
+            work[APPLIED] = clip((AIM[j] - work[OFFSET + j]) / work[GAIN + j], LOW[0], HIGH[0])
         return
     near, far = 0.0, np.inf
     under, over = value_along(work, j, near), value_along(work, j, far)
     for corner in range(2 * N_INPUTS if over > 0.0 else 0):
         i = corner // 2
-        step = (LIMITS[i, corner % 2] - work[TARGET + i]) / work[GAIN + j * N_INPUTS + i]
+        limit = HIGH[i] if corner % 2 else LOW[i]
+        step = (limit - work[TARGET + i]) / work[GAIN + j * N_INPUTS + i]
         if near < step < far:
             value = value_along(work, j, step)
             if value < 0.0:
@@ -53,7 +52,7 @@ def project_on_row(work: Array, j: int) -> None:
     back = over / (over - under) if over > 0.0 else 0.0
     for i in range(N_INPUTS):
         start, end = along(work, j, i, near), along(work, j, i, far)
-        work[APPLIED + i] = clip(end + back * (start - end), LIMITS[i, 0], LIMITS[i, 1])
+        work[APPLIED + i] = clip(end + back * (start - end), LOW[i], HIGH[i])
 
 
 @inline
@@ -110,17 +109,16 @@ def pose(work: Array, level: float, cost: Array, matrix: Array, lower: Array) ->
     """The program for a solver, in v = (u - centre) / SCALE, with rows of length one."""
     excess = 1.0
     for i in range(N_INPUTS):
-        centre = (LIMITS[i, 0] + LIMITS[i, 1]) / 2
-        cost[i] = clip((centre - work[TARGET + i]) / SCALE, -FAR, FAR)
+        cost[i] = clip((CENTRE[i] - work[TARGET + i]) / SCALE, -FAR, FAR)
         excess = max(excess, abs(cost[i]) / (1e4 * REACH))
-        work[APPLIED + i] = centre
     for i in range(N_INPUTS):
         cost[i] /= excess  # keep the direction of an absurd action, and the solver's digits
     for j in range(N_ROWS):
-        norm = 0.0
+        norm, at_centre = 0.0, work[OFFSET + j]
         for i in range(N_INPUTS):
             norm = np.hypot(norm, work[GAIN + j * N_INPUTS + i])
-        need = AIM[j] + (level if j < N_BARRIERS else 0.0) - row_value(work, j)
+            at_centre += work[GAIN + j * N_INPUTS + i] * CENTRE[i]
+        need = AIM[j] + (level if j < N_BARRIERS else 0.0) - at_centre
         for i in range(N_INPUTS):
             matrix[j, i] = work[GAIN + j * N_INPUTS + i] / norm if norm > 0.0 else 0.0
         # No v in the box takes a row of length one past REACH.
@@ -134,6 +132,5 @@ def accept(work: Array, level: float, answer: Array) -> bool:
     for i in range(N_INPUTS):
         if not np.isfinite(answer[i]):
             return False
-        centre = (LIMITS[i, 0] + LIMITS[i, 1]) / 2
-        work[APPLIED + i] = clip(centre + SCALE * answer[i], LIMITS[i, 0], LIMITS[i, 1])
+        work[APPLIED + i] = clip(CENTRE[i] + SCALE * answer[i], LOW[i], HIGH[i])
     return meets_rows(work, level)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import numpy as np
 
-    from safe_corridor_gym.filtering.templates.generated import *
+    from safe_corridor_gym.filtering.barrier.templates.generated import *
 
 Array = np.ndarray
 FAR = 1e300
@@ -37,14 +37,14 @@ def inspect_point(work: Array) -> int:
     code = 0
     ordinary = True
     for i in range(N_POINT):
-        low, high = max(ACCEPTED[i, 0], GUARDS[i, 0], -FAR), min(ACCEPTED[i, 1], GUARDS[i, 1], FAR)
-        ordinary &= low <= work[i] <= high
+        low = max(ACCEPTED_LOW[i], GUARD_LOW[i], -FAR)
+        ordinary &= low <= work[i] <= min(ACCEPTED_HIGH[i], GUARD_HIGH[i], FAR)
     for i in range(0 if ordinary else N_POINT):
         if not np.isfinite(work[i]):
             code |= NOT_FINITE
-        if work[i] < ACCEPTED[i, 0] or work[i] > ACCEPTED[i, 1]:
+        if work[i] < ACCEPTED_LOW[i] or work[i] > ACCEPTED_HIGH[i]:
             code |= SIGNAL_OUT_OF_BOUNDS if N_STATES <= i < N_POINT - 1 else OUTSIDE_SET
-        if (work[i] < GUARDS[i, 0] or work[i] > GUARDS[i, 1]) and not N_STATES <= i < N_POINT - 1:
+        if (work[i] < GUARD_LOW[i] or work[i] > GUARD_HIGH[i]) and not N_STATES <= i < N_POINT - 1:
             code |= LEAVING_DOMAIN
     write_levels(work)
     for j in range(N_LEVELS):
@@ -76,7 +76,7 @@ def meets_rows(work: Array, level: float) -> bool:
     """Whether the applied input is in U and keeps every triggered row at `level` or above."""
     met = True
     for i in range(N_INPUTS):
-        met &= LIMITS[i, 0] <= work[APPLIED + i] <= LIMITS[i, 1]
+        met &= LOW[i] <= work[APPLIED + i] <= HIGH[i]
     for j in range(N_ROWS):
         met &= row_value(work, j) >= PASS[j] + (level if j < N_BARRIERS else 0.0)
     return met

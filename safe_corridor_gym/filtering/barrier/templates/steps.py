@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import numpy as np
 
-    from safe_corridor_gym.filtering.templates.projection import *
+    from safe_corridor_gym.filtering.barrier.templates.projection import *
 
 
 @inline
@@ -16,12 +16,12 @@ def proposed(work: Array, i: int) -> float:
     value: float = work[ACTION + i]
     if np.isfinite(value):
         return value
-    return clip(0.0 if np.isnan(value) else value, LIMITS[i, 0], LIMITS[i, 1])
+    return clip(0.0 if np.isnan(value) else value, LOW[i], HIGH[i])
 
 
 @inline
 def aim_at(work: Array, i: int, target: float) -> None:
-    work[TARGET + i], work[APPLIED + i] = target, clip(target, LIMITS[i, 0], LIMITS[i, 1])
+    work[TARGET + i], work[APPLIED + i] = target, clip(target, LOW[i], HIGH[i])
 
 
 @inline
@@ -37,8 +37,8 @@ def read_action(work: Array) -> int:
 def smooth(work: Array, weight: float) -> None:
     """|u - p|^2 + weight |u - previous|^2 is the distance to their weighted mean."""
     for i in range(N_INPUTS):
-        if np.isfinite(work[PREVIOUS + i]):
-            pull = weight / (1.0 + weight) * (work[PREVIOUS + i] - work[TARGET + i])
+        if np.isfinite(work[MEMORY + i]):
+            pull = weight / (1.0 + weight) * (work[MEMORY + i] - work[TARGET + i])
             aim_at(work, i, work[TARGET + i] + pull)
 
 
@@ -49,8 +49,8 @@ def finish(work: Array, as_float32: bool) -> int:
     for i in range(N_INPUTS):
         applied = work[APPLIED + i]
         if as_float32:
-            applied = clip(np.float64(np.float32(applied)), LIMITS32[i, 0], LIMITS32[i, 1])
-        work[APPLIED + i] = work[PREVIOUS + i] = applied
+            applied = clip(np.float64(np.float32(applied)), FLOAT32_LOW[i], FLOAT32_HIGH[i])
+        work[APPLIED + i] = applied
         if applied != work[ACTION + i]:
             code = INTERVENED
         change = min(abs(applied - proposed(work, i)), 1e150)
@@ -74,7 +74,44 @@ def filter_one(work: Array, smoothing: float, as_float32: bool) -> int:
     return code if code & UNSOLVED else code | finish(work, as_float32)
 
 
-@kernel("i8(f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], i8[::1], f8, b1)")
+@inline
+def remember(work: Array) -> None:
+    for i in range(N_INPUTS):
+        work[MEMORY + i] = work[APPLIED + i]
+
+
+@kernel("i8(f8[::1], f8, b1)")
+def try_one(work: Array, smoothing: float, as_float32: bool) -> int:
+    code: int = filter_one(work, smoothing, as_float32)
+    if not code & UNUSUAL:
+        remember(work)
+    return code
+
+
+@inline
+def load(work: Array, part: int, rows: Array, n: int, count: int) -> None:
+    for i in range(count):
+        work[part + i] = rows[n, i]
+
+
+@kernel("void(f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], i8)")
+def load_row(work: Array, points: Array, actions: Array, memory: Array, n: int) -> None:
+    load(work, POINT, points, n, N_POINT)
+    load(work, ACTION, actions, n, N_INPUTS)
+    load(work, MEMORY, memory, n, N_MEMORY)
+
+
+@kernel("void(f8[::1], f8[:, ::1], f8[::1], f8[:, ::1], i8)")
+def store_row(work: Array, applied: Array, corrections: Array, memory: Array, n: int) -> None:
+    remember(work)
+    for i in range(N_INPUTS):
+        applied[n, i] = work[APPLIED + i]
+    for i in range(N_MEMORY):
+        memory[n, i] = work[MEMORY + i]
+    corrections[n] = work[CORRECTION]
+
+
+@kernel("i8(f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], i8[::1], f8[:, ::1], f8, b1)")
 def filter_many(
     work: Array,
     points: Array,
@@ -82,24 +119,16 @@ def filter_many(
     applied: Array,
     corrections: Array,
     codes: Array,
+    memory: Array,
     smoothing: float,
     as_float32: bool,
 ) -> int:
-    """`applied` comes in holding the previous inputs. A row coded SKIPPED need not be finite."""
     everything = 0
     for n in range(len(points)):
-        for i in range(N_POINT):
-            work[POINT + i] = points[n, i]
-        for i in range(N_INPUTS):
-            work[ACTION + i], work[PREVIOUS + i] = actions[n, i], applied[n, i]
-        code = filter_one(work, smoothing, as_float32)
-        if codes[n] == SKIPPED and code == NOT_FINITE:
-            read_action(work)
-            code = finish(work, as_float32)
-        codes[n] = code
-        for i in range(N_INPUTS):
-            applied[n, i] = work[PREVIOUS + i]
-        corrections[n] = work[CORRECTION]
+        load_row(work, points, actions, memory, n)
+        codes[n] = filter_one(work, smoothing, as_float32)
+        if not codes[n] & (UNSOLVED | NOT_FINITE):
+            store_row(work, applied, corrections, memory, n)
         everything |= codes[n]
     return everything
 
@@ -111,26 +140,24 @@ def check_model(work: Array, before: Array, applied: Array, after: Array, codes:
     for n in range(len(before)):
         if codes[n] & (LOST | SKIPPED):
             continue
-        for i in range(N_POINT):
-            work[POINT + i] = after[n, i]
+        load(work, POINT, after, n, N_POINT)
         found = inspect_point(work)
         code = found & SIGNAL_OUT_OF_BOUNDS
         if found & (OUTSIDE_SET | NOT_FINITE) and not code:
             code = MODEL_MISMATCH
         for j in range(N_BARRIERS):
-            work[OFFSET + j] = work[LEVEL + j]
-        for i in range(N_POINT):
-            work[POINT + i] = before[n, i]
+            work[REACHED + j] = work[LEVEL + j]
+        load(work, POINT, before, n, N_POINT)
         write_levels(work)
         write_rates(work)
         for j in range(N_BARRIERS):
-            ceiling, floor = FALL_LIMITS[j, 0], FALL_LIMITS[j, 1]
-            if work[LEVEL + j] <= ceiling:
-                rate = work[DRIFT + j] - FALL_LIMITS[j, 2] * DT / 2
+            floor = FALL_FLOOR[j]
+            if work[LEVEL + j] <= FALL_CEILING[j]:
+                rate = work[DRIFT + j] - FALL_CURVATURE[j] * DT / 2
                 for i in range(N_INPUTS):
                     rate += work[GAIN + j * N_INPUTS + i] * applied[n, i]
                 floor = min(floor, work[LEVEL + j] + DT * rate)
-            if work[OFFSET + j] < floor - FALL_LIMITS[j, 3] and not code:
+            if work[REACHED + j] < floor - FALL_TOLERANCE[j] and not code:
                 code = MODEL_MISMATCH
         codes[n] |= code
         everything |= code

@@ -1,0 +1,1 @@
+"""The barrier method's engine: rows from a Certificate, and the projection onto them."""
