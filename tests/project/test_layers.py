@@ -1,6 +1,7 @@
 """Imports point one way, and the core stands without the extras."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
@@ -45,6 +46,23 @@ def test_each_layer_imports_only_those_below_it():
             assert name[0] not in HEAVY, path
             if name[0] == "safe_corridor_gym" and layer not in ("cli", "__init__", "__main__"):
                 assert name[1:] and name[1] in {layer, *MAY_IMPORT[layer]}, (path, name)
+
+
+def test_no_files_import_each_other_in_a_circle():
+    """Imports inside functions, and those for type checking alone, count too."""
+    files = {
+        ".".join(path.relative_to(root.parent).with_suffix("").parts).removesuffix(
+            ".__init__"
+        ): path
+        for root in (CORE, BASELINES)
+        for path in root.rglob("*.py")
+    }
+
+    def source_of(name):
+        return next((key for key in (".".join(name), ".".join(name[:-1])) if key in files), None)
+
+    imports = {key: set(map(source_of, imported_names(path))) for key, path in files.items()}
+    graphlib.TopologicalSorter(imports).prepare()  # its CycleError lists the files
 
 
 def test_the_baselines_use_only_the_public_interface():
