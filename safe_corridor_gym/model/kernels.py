@@ -1,10 +1,15 @@
 """Compiles generated code with Numba, and caches the machine code.
 
 A kernel module is generated text (a Problem's constants and expressions) followed by templates
-(files of this package that hold the algorithm). Both may use `np`, `@inline` and `@kernel(types)`.
+(files of this package that hold the algorithm). Both may use `np` and these decorators:
+
+    @inline          pasted into its callers
+    @routine         called, and so optimised only once
+    @summing         a routine whose sums may be reordered and fused, so that they vectorise
+    @kernel(types)   called from Python. With `nogil=True`, threads run it side by side.
 
 A cache folder is built aside and renamed into place with a checksum, so workers can share it and a
-damaged one is built again. No fast-math flag is set: NaN and rounding follow IEEE 754.
+damaged one is built again. NaN, and rounding outside `@summing`, follow IEEE 754.
 """
 
 import contextlib
@@ -26,6 +31,7 @@ _SOURCE = "kernels.py"
 _CHECKSUM = "checksum"
 # Without Numba's runtime a kernel cannot allocate, and it compiles and is called faster.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS["fastmath"] = False  # if unset, a function inherits its caller's
 _lock = threading.RLock()
 
 
@@ -85,11 +91,15 @@ def _execute(name: str, source: str, folder: Path | None) -> None:
     numba: Any = importlib.import_module("numba")
     module = sys.modules[name] = ModuleType(name)
     filename = f"<{name}>" if folder is None else str(folder / _SOURCE)
+    inner = _OPTIONS | {"no_cpython_wrapper": True}
     module.__dict__.update(
         __file__=filename,
         np=np,
-        inline=numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS),
-        kernel=lambda types: numba.njit(types, cache=folder is not None, **_OPTIONS),
+        numba=numba,
+        inline=numba.njit(forceinline=True, **inner),
+        routine=numba.njit(**inner),
+        summing=numba.njit(**inner | {"fastmath": {"reassoc", "contract"}}),
+        kernel=lambda types, **more: numba.njit(types, cache=bool(folder), **_OPTIONS, **more),
     )
     try:
         exec(compile(source, filename, "exec"), module.__dict__)
