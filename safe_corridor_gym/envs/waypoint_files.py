@@ -5,6 +5,7 @@ Whatever could mean two different paths is refused by its row, which is its line
 
 import csv
 import re
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +14,14 @@ from numpy.typing import NDArray
 from safe_corridor_gym.support.errors import InputError, shorten
 from safe_corridor_gym.support.files import PathLike, read_text
 
-MAX_BYTES = 2_000_000
+MAX_BYTES = 32_000_000
 MAX_ROWS = 50_000
 MAX_COLUMNS = 64
 MAX_MAGNITUDE = 1e12
 
 _DELIMITERS = "\t;|, "
 _LINES_TO_FIND_DELIMITER = 200
+_MAX_TITLES = 1000
 _TYPOGRAPHY = str.maketrans(
     {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": "", "\u200e": ""}
 )
@@ -28,11 +30,20 @@ _STARTS_LIKE_NUMBER = re.compile(r"[-+]?[.,]?\d")
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NO_VALUE = re.compile(r"|-|\?|nan|#?n/?a|null|none", re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|//|%)")  # "#REF!" is a broken cell
-_ROW_NUMBERS = re.compile(r"|unnamed: 0|index|id|row|no\.?", re.IGNORECASE)
+_ROW_NUMBERS = re.compile(r"|#|unnamed: 0|index|id|row|no\.?", re.IGNORECASE)
+_COUNTER = re.compile(
+    r"([ikn#\u2116]|idx|nr|num(ber)?|seq|step|sample|frame|row|line|(way)?point|wp|[\W_]"
+    r"|id|index|no)+",
+    re.IGNORECASE,
+)
 _REMARKS = re.compile(r"(note|remark|comment|label|name|description)s?", re.IGNORECASE)
 _AXIS = re.compile(r"[xyz][0-9]?(?![a-z0-9])")
-_TIME = re.compile(r"(t|time|timestamp|seconds)(?![a-z0-9])[\W_]*(?P<unit>\w*)\W*", re.IGNORECASE)
-_OTHER_TIME_UNIT = re.compile(r"[mun\u00b5\u03bc]s(ec)?|(milli|micro|nano|min|hour)\w*|h", re.I)
+_TIME = re.compile(r"(t|time|timestamp|seconds)(?![a-z0-9])[\W_]*\w*\W*", re.IGNORECASE)
+_TIME_WORD = re.compile(r"t|time(stamp)?s?|s|secs?|seconds|elapsed")
+_OTHER_TIME_UNIT = re.compile(
+    r"(?:time(?:stamp)?|t(?=ms))?([mun\u00b5\u03bc]s(ecs?)?|(milli|micro|nano)\w*"
+    r"|min(ute)?s?|h|hrs?|hours?|days?)"
+)
 
 
 class _Row(NamedTuple):
@@ -44,7 +55,7 @@ def read_waypoints(path: PathLike) -> tuple[NDArray[np.float64], NDArray[np.floa
     """Return strictly increasing times (K,), in seconds, and positions (K, d), with K >= 2.
 
     The times are the column headed `t` or `time`, or else the first. The other columns are
-    the coordinates, in the file's order unless all are headed x, y, z or x1, x2 and so on.
+    the coordinates, in the file's order unless they are headed x, y, z or x1, x2 and so on.
     Cells are separated by commas, semicolons, tabs, bars or spaces. Titles above the table,
     blank rows, comments, and columns of row numbers or remarks are passed over.
     """
@@ -57,15 +68,25 @@ def read_waypoints(path: PathLike) -> tuple[NDArray[np.float64], NDArray[np.floa
 
 
 def _parse(text: str) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    lines = [
+    filled = (
         (number, line)
         for number, line in enumerate(text.translate(_TYPOGRAPHY).split("\n"), start=1)
-        if line.strip(_DELIMITERS + '"') and not _COMMENT.match(line)
-    ]
-    if len(lines) > MAX_ROWS:
+        if line.strip(_DELIMITERS + '"')
+    )
+    everything = list(islice(filled, 2 * MAX_ROWS + _MAX_TITLES + 1))  # comments count here
+    if len(everything) > 2 * MAX_ROWS + _MAX_TITLES:
         raise InputError(f"more than the limit of {MAX_ROWS:,} rows.")
+    lines = [(number, line) for number, line in everything if not _COMMENT.match(line)]
     delimiter = _find_delimiter([line for _, line in lines[:_LINES_TO_FIND_DELIMITER]])
     header, rows = _split_header([_Row(number, _cells(line, delimiter)) for number, line in lines])
+    if len(rows) > MAX_ROWS:
+        raise InputError(f"more than the limit of {MAX_ROWS:,} rows.")
+    above = [line[:2000] for number, line in everything if number < rows[0].number][-3:]
+    header = header or _commented_header(above, rows, delimiter)
+    for line in [] if header else above:  # such as "# times in ms"
+        words = _words(line)
+        if words and _TIME_WORD.fullmatch(words[0]) and not re.search(r"\d", line):
+            _check_time_unit(" ".join(words[:3]))
     columns = _choose_columns(header, rows)
     table = np.array([[_value(row, column) for column in columns] for row in rows])
     _check_decimal_marks(rows, delimiter)
@@ -132,19 +153,68 @@ def _split_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
         raise InputError("holds no waypoints. Each row needs a time and a position, as in 0.5,0.1.")
     # A row of units may stand between the names and the numbers.
     above = [row.cells for row in rows[max(first - 2, 0) : first] if len(row.cells) > 1]
-    named = [cells for cells in above if any(_TIME.fullmatch(cell[:100]) for cell in cells)]
+    named = [cells for cells in above if _time_columns(cells)]
     if named:
-        if named[-1] is not above[-1]:
-            _check_time_unit(above[-1], named[-1])
+        for column in _time_columns(named[-1]):
+            _check_time_unit("".join(above[-1][column : column + 1]))
         return named[-1], rows[first:]
     fits = above and len(above[-1]) == len(rows[first].cells)
     return (above[-1] if fits else []), rows[first:]
 
 
-def _check_time_unit(units: list[str], names: list[str]) -> None:
-    for name, unit in zip(names, units, strict=False):
-        if _TIME.fullmatch(name[:100]) and _OTHER_TIME_UNIT.fullmatch(unit.strip("()[]")):
-            raise InputError(f"the times are in {shorten(unit)}. Give them in seconds.")
+def _commented_header(above: list[str], rows: list[_Row], delimiter: str) -> list[str]:
+    """The names in a comment: NumPy writes its header so, and `#` may head the row numbers."""
+    for line in reversed(above):
+        if not (mark := _COMMENT.match(line)):
+            continue
+        whole = _cells(line, delimiter)
+        readings = [(d, _cells(line[mark.end() :].lstrip("#"), d)) for d in _DELIMITERS]
+        if whole[0] == "#" and _counts(rows, 0):
+            readings.insert(0, (delimiter, whole))
+        for separator, cells in readings:
+            if len(cells) != len(rows[0].cells):
+                continue
+            times = _time_columns(cells)
+            axes = [cell for cell in cells if _AXIS.match(cell.lower()) or cell == "#"]
+            # Words that merely number as many as the columns are a sentence, not a header.
+            if separator == " " and times != [0] and len(axes) + len(times) < len(cells):
+                continue
+            if times or cells is whole:
+                return cells
+    return []
+
+
+def _words(name: str) -> list[str]:
+    """`timeMs`, `TIME_MS` and `time (ms)` all give "time" and "ms"."""
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name[:100]).lower())
+
+
+def _time_columns(header: list[str]) -> list[int]:
+    """Those headed plainly as the time, or else those with a word for it or for its unit."""
+
+    def hints(name: str) -> bool:
+        return any(
+            _TIME_WORD.fullmatch(word) or _OTHER_TIME_UNIT.fullmatch(word)
+            for word in _words(name)
+            if word.startswith(("time", "sec", "elapsed", "millis", "tms"))
+            or _words(name)[0] == "t"
+        )
+
+    plain = [column for column, name in enumerate(header) if _TIME.fullmatch(name[:100])]
+    return plain or [column for column, name in enumerate(header) if hints(name)][:1]
+
+
+def _check_time_unit(name: str) -> None:
+    for word in _words(name):
+        if unit := _OTHER_TIME_UNIT.fullmatch(word):
+            raise InputError(f"the times are in {shorten(unit[1])}. Give them in seconds.")
+
+
+def _counts(rows: list[_Row], column: int) -> bool:
+    """Whether the column holds whole numbers that rise, as row numbers do."""
+    cells = ["".join(row.cells[column : column + 1]) for row in rows]
+    whole = all(re.fullmatch(r"\d{1,9}(\.0*)?", cell, re.ASCII) for cell in cells)
+    return whole and bool((np.diff([float(cell) for cell in cells]) > 0).all())
 
 
 def _choose_columns(header: list[str], rows: list[_Row]) -> list[int]:
@@ -162,22 +232,34 @@ def _choose_columns(header: list[str], rows: list[_Row]) -> list[int]:
     filled = {column for row in rows for column, cell in enumerate(row.cells) if cell}
     columns = sorted(filled | {column for column, name in enumerate(header) if name})
     if header:
-        columns = [c for c in columns if not _holds_remarks(header[c], c, rows)]
-        if len(columns) > 2 and _ROW_NUMBERS.fullmatch(header[columns[0]]):
-            columns.pop(0)
-        timed = [(c, match) for c in columns if (match := _TIME.fullmatch(header[c][:100]))]
-        if len(timed) > 1:
-            raise InputError("more than one column is headed as the time. Keep one.")
-        for column, match in timed:
-            _check_time_unit([match["unit"]], [header[column]])
-            columns.remove(column)
-            columns.insert(0, column)
-        axes = [_AXIS.match(header[column].lower()) for column in columns[1:]]
-        if all(axes):
-            names = [axis[0] for axis in axes if axis]
-            columns[1:] = [column for _, column in sorted(zip(names, columns[1:], strict=True))]
+        columns = _by_name(
+            header, [c for c in columns if not _holds_remarks(header[c], c, rows)], rows
+        )
     if len(columns) < 2:
         raise InputError(f"row {rows[0].number} has one column. It needs a time and a position.")
+    return columns
+
+
+def _by_name(header: list[str], columns: list[int], rows: list[_Row]) -> list[int]:
+    timed = _time_columns(header)
+    if len(timed) > 1:
+        raise InputError("more than one column is headed as the time. Keep one.")
+    if len(columns) > 2 and _ROW_NUMBERS.fullmatch(header[columns[0]]):
+        columns = columns[1:]
+        if not timed and _AXIS.match(header[columns[0]].lower()):
+            raise InputError("no column is headed as the time. Head one with t or time.")
+    if timed:
+        others = [c for c in columns if c not in timed]
+        kept = [c for c in others if not (_COUNTER.fullmatch(header[c][:20]) and _counts(rows, c))]
+        columns = timed + (kept or others)
+    if columns:
+        _check_time_unit(header[columns[0]])
+    # Only one family has an order of its own: x1, y1, x2, y2 stay as they are.
+    names = [header[column].lower() for column in columns[1:]]
+    axes = [axis[0] for name in names if (axis := _AXIS.match(name))]
+    letters, numbers = {axis[0] for axis in axes}, {re.sub(r"\D", "", name) for name in names}
+    if len(set(axes)) == len(names) and 1 in (len(letters), len(numbers)):
+        columns[1:] = [column for _, column in sorted(zip(axes, columns[1:], strict=True))]
     return columns
 
 

@@ -7,6 +7,7 @@ from safe_corridor_gym.support.errors import InputError
 
 BODY = "0,0.1,-0.25\n2.5,0.2,0\n10,-0.3,1e-3\n"
 CLEAN = "t,x,y\n" + BODY
+NUMBERED = "".join(f"{i},{row}\n" for i, row in enumerate(BODY.splitlines(), start=1))
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 SAME_PATH = {
@@ -35,6 +36,17 @@ SAME_PATH = {
     "comments": "# t x y\n" + BODY + "# end\n",
     "empty margins": "".join(f",{line},,\n" for line in CLEAN.splitlines()),
     "row numbers": ",t,x,y\n" + "".join(f"{i},{r}\n" for i, r in enumerate(BODY.splitlines())),
+    **{
+        f"row numbers headed {name}": (f"{name},time,x,y\n" + NUMBERED).replace(",", separator)
+        for name, separator in [("#", ","), ("# ", ";"), (" #", " "), ("Nr.", ","), ("idx", ",")]
+    },
+    "row numbers and a foreign time": "#,Zeit,x,y\n" + NUMBERED,
+    "two families": "t,y1,x2\n" + BODY,
+    "two families with underscores": "t,y_1,x_2\n" + BODY,
+    "time last in a comment": "# x y t\n0.1 -0.25 0\n0.2 0 2.5\n-0.3 1e-3 10\n",
+    "time last in words": "x,y,time in seconds\n0.1,-0.25,0\n0.2,0,2.5\n-0.3,1e-3,10\n",
+    "a sentence of three words": "# position over time\n" + BODY,
+    "a title with a duration": "Time aloft: 5 min\n" + BODY,
     "time last": "x,y,Time (s)\n0.1,-0.25,0\n0.2,0,2.5\n-0.3,1e-3,10\n",
     "y before x": "t,y,x\n0,-0.25,0.1\n2.5,0,0.2\n10,1e-3,-0.3\n",
     "remarks": "t,x,y,Notes\n" + BODY.replace("\n", ",take off\n", 1),
@@ -62,6 +74,15 @@ REFUSED = [
     ("t\tx\n0\t1\n1,000\t2\n", "row 3: '1,000' could hold"),
     ("time_ms,x\n0,0\n1000,1\n", "in 'ms'. Give them in seconds"),
     ("time,x\n[ms],[m]\n0,0\n1000,1\n", "Give them in seconds"),
+    *[
+        (f"{header}\n0,0\n1000,1\n", "Give them in seconds")
+        for header in (
+            *("time in ms,x", "timeMs,x", "x,timeMs", "TimeUS,x", "TIMEMS,x", "tMs,x", "ms,x"),
+            *("Zeit [ms],x", "x,elapsed time (min)", "time (in hours),x", "t/\u00b5s,x"),
+            *("# time_ms x", "# times in ms", "time,x\nin ms,in m"),
+        )
+    ],
+    ("#,x,y\n1,0,0\n2,1,1\n", "no column is headed as the time"),
     ("t,time,x\n0,0,0\n1,1,1\n", "more than one column"),
     ("t,x\n0,0\n", "row 2 is the only waypoint"),
     ("t\n0\n1\n", "row 2 has one column"),
@@ -102,8 +123,19 @@ def test_what_numpy_saves_comes_back_exactly(tmp_path):
     assert np.array_equal(np.column_stack(read_waypoints(tmp_path / "path.txt")), table)
 
 
+@pytest.mark.parametrize("header", ["t,x1,y1,x2,y2", "t,x_a,y_a,x_b,y_b", "t,x,y,x_rate,y_rate"])
+def test_several_points_keep_the_order_of_the_file(read, header):
+    assert read(f"{header}\n0,1,2,3,4\n1,5,6,7,8\n")[1].tolist() == [[1, 2, 3, 4], [5, 6, 7, 8]]
+
+
+def test_the_stated_number_of_waypoints_is_read_with_every_digit(tmp_path):
+    table = np.column_stack([np.arange(50_000) / 7, np.linspace(-1, 1, 50_000)])
+    np.savetxt(tmp_path / "path.txt", table, header="A title\nt x", comments="")
+    assert np.array_equal(np.column_stack(read_waypoints(tmp_path / "path.txt")), table)
+
+
 def test_limits_on_size_are_named(read):
     with pytest.raises(InputError, match="limit of 50,000 rows"):
         read("1,2\n" * (waypoint_files.MAX_ROWS + 1))
-    with pytest.raises(InputError, match="limit of 2,000,000 bytes"):
+    with pytest.raises(InputError, match="limit of 32,000,000 bytes"):
         read(" " * (waypoint_files.MAX_BYTES + 1))
