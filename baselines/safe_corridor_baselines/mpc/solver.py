@@ -1,5 +1,12 @@
 """One prepared OSQP for: minimise z'Pz/2 + q'z subject to lower <= Az <= upper."""
 
+import contextlib
+import ctypes
+import functools
+import signal
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import osqp
 import scipy.sparse
@@ -55,8 +62,27 @@ class Solver:
                 return None
         else:
             self._osqp.update(Px=P, q=q, Ax=A, l=lower, u=upper)
-        result = self._osqp.solve(raise_error=False)
+        result = _solve_interruptibly(self._osqp)
         if result.info.status_val == osqp.SolverStatus.OSQP_SOLVED and np.isfinite(result.x).all():
             return np.array(result.x)
         self._osqp = None  # what a failure leaves behind would spoil the next warm start
         return None
+
+
+def _solve_interruptibly(solver: osqp.OSQP) -> Any:
+    """OSQP takes Ctrl-C for itself while it solves. Hand it on, and if it is ignored, go on."""
+    while True:
+        result = solver.solve(raise_error=False)
+        stopped = result.info.status_val == osqp.SolverStatus.OSQP_SIGINT
+        if stopped or _interrupt_flag(solver.ext.__file__)():
+            signal.raise_signal(signal.SIGINT)
+        if not stopped:
+            return result
+
+
+@functools.cache
+def _interrupt_flag(library: str) -> Callable[[], int]:
+    """The status misses a signal that comes after the last iteration. This flag does not."""
+    with contextlib.suppress(OSError, AttributeError):  # not every build exports it
+        return ctypes.CDLL(library).osqp_is_interrupted
+    return lambda: 0
