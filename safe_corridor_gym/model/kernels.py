@@ -15,20 +15,27 @@ damaged one is built again. NaN, and rounding outside `@summing`, follow IEEE 75
 import contextlib
 import hashlib
 import importlib
+import os
 import shutil
 import sys
 import tempfile
 import threading
+import time
+from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
 from safe_corridor_gym.support.files import PathLike, cache_folder
 
+QUIET_SECONDS = 10.0
+_NOTICE = "safe-corridor-gym: still compiling this plant. The result is cached for the next run."
 _SOURCE = "kernels.py"
 _CHECKSUM = "checksum"
+_LONGEST_COMPILE_SECONDS = 86_400
 # Without Numba's runtime a kernel cannot allocate, and it compiles and is called faster.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _OPTIONS["fastmath"] = False  # if unset, a function inherits its caller's
@@ -47,10 +54,15 @@ def load_kernels(generated_source: str, *templates: PathLike) -> ModuleType:
     name = f"_safe_corridor_kernels_{digest}"
     with _lock:
         if name not in sys.modules:
+            notice = threading.Timer(QUIET_SECONDS, tqdm.write, (_NOTICE, sys.stderr))
+            notice.start()
             try:
                 _load_through_cache(name, source, cache_folder("kernels") / digest)
             except OSError:
                 _execute(name, source, None)
+            finally:
+                notice.cancel()
+                notice.join()
         return sys.modules[name]
 
 
@@ -60,6 +72,7 @@ def without_dispatch(kernel: Any) -> Any:
 
 
 def _load_through_cache(name: str, source: str, folder: Path) -> None:
+    _clear_abandoned(folder.parent)
     # Whatever goes wrong with a cached copy, building it again is the remedy.
     with contextlib.suppress(Exception):
         if (folder / _CHECKSUM).read_text() == _checksum(folder):
@@ -69,13 +82,37 @@ def _load_through_cache(name: str, source: str, folder: Path) -> None:
     shutil.rmtree(folder, ignore_errors=True)
     draft = Path(tempfile.mkdtemp(prefix="draft-", dir=folder.parent))
     try:
-        (draft / _SOURCE).write_text(source, encoding="utf-8")
-        _execute(name, source, draft)
-        with contextlib.suppress(OSError):  # another worker may have finished first
-            (draft / _CHECKSUM).write_text(_checksum(draft))
-            draft.rename(folder)
+        with _claimed(draft, wait=True):
+            (draft / _SOURCE).write_text(source, encoding="utf-8")
+            _execute(name, source, draft)
+            with contextlib.suppress(OSError):  # another worker may have finished first
+                (draft / _CHECKSUM).write_text(_checksum(draft))
+                draft.rename(folder)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+
+
+def _clear_abandoned(cache: Path) -> None:
+    """Remove the drafts of compiles that were killed."""
+    for draft in cache.glob("draft-*"):
+        with contextlib.suppress(OSError), _claimed(draft) as mine:
+            if mine or time.time() - draft.stat().st_mtime > _LONGEST_COMPILE_SECONDS:
+                shutil.rmtree(draft)
+
+
+@contextlib.contextmanager
+def _claimed(draft: Path, wait: bool = False) -> Iterator[bool]:
+    """Try for a lock that ends with the process. Windows and some network disks have none."""
+    with contextlib.ExitStack() as stack:
+        try:
+            import fcntl
+
+            stack.callback(os.close, handle := os.open(draft, os.O_RDONLY))
+            fcntl.flock(handle, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+            mine = True
+        except (ImportError, OSError):
+            mine = False
+        yield mine
 
 
 def _checksum(folder: Path) -> str:
