@@ -5,14 +5,13 @@ import json
 import sys
 from pathlib import Path
 
-from tqdm import tqdm
-
 from safe_corridor_gym.cli.certify import add_proof_arguments, prove, report_refusal
 from safe_corridor_gym.plots import plot_episodes
 from safe_corridor_gym.plots.figures import file_kind
 from safe_corridor_gym.proof.refusal import NotCertified
 from safe_corridor_gym.stress import Tally, stress
 from safe_corridor_gym.support.errors import InputError, MissingExtra
+from safe_corridor_gym.support.progress import progress_bar
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,9 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
         certificate = prove(arguments)
     except NotCertified as refusal:
         return report_refusal(refusal, arguments.json)
-    with tqdm(
-        total=arguments.steps, desc="Stress", unit=" steps", disable=None, leave=False
-    ) as bar:
+    with progress_bar(total=arguments.steps, desc="Stress", unit=" steps") as bar:
         tallies, closest = stress(certificate, arguments.steps, arguments.seed, bar.update)
 
     if arguments.json:

@@ -6,8 +6,6 @@ python -m safe_corridor_gym.leaderboard.compute_yardsticks [TASK ...]
 import sys
 from typing import Any
 
-from tqdm import tqdm
-
 from safe_corridor_gym.leaderboard import PROTOCOL, protocol
 from safe_corridor_gym.leaderboard.agents.agent import NoSettings, Zero
 from safe_corridor_gym.leaderboard.records import read_record, record_text
@@ -15,6 +13,7 @@ from safe_corridor_gym.leaderboard.scoring.policy import Policy
 from safe_corridor_gym.leaderboard.scoring.rollout import run_protocol
 from safe_corridor_gym.support.extras import load_entry_point
 from safe_corridor_gym.support.files import write_atomic
+from safe_corridor_gym.support.progress import progress_bar
 
 
 def zero_returns(task: str) -> list[float]:
@@ -24,7 +23,7 @@ def zero_returns(task: str) -> list[float]:
 
 def compute(task: str) -> list[dict[str, Any]]:
     optimal_return = load_entry_point("safe_corridor_gym.yardsticks", "optimum")
-    episodes = tqdm(PROTOCOL.episodes, desc=task, unit="episode", disable=None)
+    episodes = progress_bar(PROTOCOL.episodes, desc=task, unit="episode")
     return [
         {
             "seed": seed,

@@ -7,7 +7,7 @@ from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.plots import episode_files, figures
 from safe_corridor_gym.plots.trace import Trace
 from safe_corridor_gym.support.errors import InputError
-from safe_corridor_gym.support.files import PathLike, write_atomic
+from safe_corridor_gym.support.files import PathLike, write_files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,9 +22,12 @@ class Episode(Trace):
 
     def to_csv(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write one row for each sample, with every digit. An existing file is kept."""
-        if not overwrite and Path(path).exists():
-            raise InputError(f"{path} exists. Choose another name, or pass overwrite=True.")
-        write_atomic(path, episode_files.to_text(self))
+
+        def check_free() -> None:
+            if not overwrite and Path(path).exists():
+                raise InputError(f"{path} exists. Choose another name, or pass overwrite=True.")
+
+        write_files({Path(path): episode_files.to_text(self)}, check_free)
 
     @classmethod
     def from_csv(cls, path: PathLike, problem: Any) -> "Episode":

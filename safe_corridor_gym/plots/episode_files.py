@@ -6,6 +6,7 @@ and `pandas.read_csv`. The user's names take a prefix, so none collides with our
 
 import csv
 import io
+import re
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ FORMAT_VERSION = 1
 MAX_BYTES = 200_000_000
 
 _FLAGS = ("triggered", "intervened", "guaranteed")
+_TRUTH = {"true": "1", "false": "0"}
+_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2019": "'", "\xa0": " ", "\u200b": ""})
 
 
 def to_text(episode: Trace) -> str:
@@ -50,46 +53,106 @@ def to_text(episode: Trace) -> str:
 
 def read(path: PathLike, problem: Problem) -> dict[str, Any]:
     """The recorded fields of an Episode."""
-    text = read_text(path, MAX_BYTES)
-    delimiter = max(",;\t", key=text.partition("\n")[0].count)
-    try:
-        reader = csv.DictReader(io.StringIO(text), delimiter=delimiter, restval="")
-        rows = [(reader.line_num, row) for row in reader if any(row.values())]
-    except csv.Error as error:
-        raise InputError(f"{path}: not a CSV table: {error}.") from None
-    first = rows[0][1] if rows else {}
-    version = first.get("format_version", "")
-    version = int(version) if version.isdecimal() and len(version) < 10 else version
-    check_format(first | {"format_version": version}, FORMAT, FORMAT_VERSION, path)
-    if len(rows) < 2 or rows[-1][1].get("reward") or not rows[-1][1]["format_version"]:
+    table = _Table(path, problem)
+    filtered = bool(table.numbers("filtered", among=(0, 1))[0])
+    points = np.column_stack([table.numbers(name) for name in _point_columns(problem)])
+    _check_order(table, points[:, -1], problem.dt, own_clock=filtered and problem.time is not None)
+    if len(table.rows) < 2 or table.cell(-1, "reward") or not table.cell(-1, "format_version"):
         raise InputError(f"{path}: cut short. The last row must hold the final sample alone.")
-
-    def column(name: str, steps_only: bool = False) -> np.ndarray:
-        if name not in first:
-            raise InputError(f"{path}: no column {name!r}. Is this the episode's Problem?")
-        values = []
-        for line, row in rows[: len(rows) - steps_only]:
-            try:
-                values.append(float(row[name] if delimiter == "," else row[name].replace(",", ".")))
-            except ValueError:
-                cell = shorten(row[name])
-                raise InputError(f"{path}: row {line}, {name}: {cell} is no number.") from None
-        return np.array(values)
-
-    targets = [name for name in first if name and name.startswith("target_")]
+    targets = [name for name in problem.state_names if f"target_{name}" in table.header]
     return {
-        "filtered": bool(column("filtered")[0]),
-        "points": np.column_stack([column(name) for name in _point_columns(problem)]),
-        "targets": {name.removeprefix("target_"): column(name) for name in targets},
-        "rewards": column("reward", True),
-        "barrier": column("barrier", True),
-        "status": column("status", True).astype(np.int64),
-        **{name: column(name, True).astype(bool) for name in _FLAGS},
+        "filtered": filtered,
+        "points": points,
+        "targets": {name: table.numbers(f"target_{name}") for name in targets},
+        "rewards": table.numbers("reward", True),
+        "barrier": table.numbers("barrier", True),
+        "status": table.numbers("status", True, among=range(2**16)).astype(np.int64),
+        **{name: table.numbers(name, True, among=(0, 1)).astype(bool) for name in _FLAGS},
         **{
-            kind: np.column_stack([column(name, True) for name in _input_columns(problem, kind)])
+            kind: np.column_stack([table.numbers(n, True) for n in _input_columns(problem, kind)])
             for kind in ("proposed", "applied")
         },
     }
+
+
+def _check_order(table: "_Table", times: np.ndarray, dt: float, own_clock: bool) -> None:
+    """Rows that were deleted, repeated or sorted would make another episode."""
+    if numbered := "step" in table.header:
+        for row in np.flatnonzero(table.numbers("step") != np.arange(len(times))):
+            raise table.fault(row, "step", f"should be {row}. Rows are missing or out of order")
+    for row in np.flatnonzero(~np.isfinite(times)):
+        raise table.fault(row, "time", "is no time")
+    if not (numbered and own_clock):  # an environment's own clock is kept however it ran
+        for row in np.flatnonzero(np.abs(np.diff(times) - dt) > dt / 2) + 1:
+            raise table.fault(row, "time", f"is not dt = {dt:g} after the row before")
+
+
+class _Table:
+    """The cells of an episode file, as a spreadsheet may have saved it again."""
+
+    def __init__(self, path: PathLike, problem: Problem) -> None:
+        self._path = path
+        text = read_text(path, MAX_BYTES).translate(_TYPOGRAPHY)
+        found = re.search("format.version", text[:100_000], re.IGNORECASE)
+        start = text.rfind("\n", 0, found.start()) + 1 if found else 0  # titles stand above
+        above, text = text.count("\n", 0, start), text[start:]
+        self._delimiter = max(",;\t|", key=text.partition("\n")[0].count)
+        reader = csv.reader(io.StringIO(text), delimiter=self._delimiter, skipinitialspace=True)
+        try:
+            rows = [(above + reader.line_num, [cell.strip() for cell in row]) for row in reader]
+        except csv.Error as error:
+            raise InputError(f"{path}: not a CSV table: {error}.") from None
+        self.header = _respelled(rows[0][1], problem) if rows else []
+        self.rows = [(line, cells) for line, cells in rows[1:] if any(cells)]
+        self._check_format()
+        for name in {name for name in self.header if name and self.header.count(name) > 1}:
+            raise InputError(f"{path}: more than one column is headed {shorten(name)}.")
+        for line, cells in self.rows:
+            if any(cells[len(self.header) :]):
+                raise InputError(f"{path}: row {line} has more cells than the header.")
+        if len(self.rows[-1][1]) <= self._column("format_version"):
+            raise InputError(f"{path}: cut short, in row {self.rows[-1][0]}.")
+
+    def cell(self, row: int, name: str) -> str:
+        return "".join(self.rows[row][1][self._column(name) :][:1])
+
+    def numbers(self, name: str, steps_only: bool = False, among: Any = None) -> np.ndarray:
+        column, values = self._column(name), np.empty(len(self.rows) - steps_only)
+        for row in range(len(values)):
+            cell = "".join(self.rows[row][1][column : column + 1])
+            cell = cell if self._delimiter == "," else cell.replace(",", ".")
+            try:
+                values[row] = value = float(_TRUTH.get(cell.lower(), cell) if among else cell)
+            except ValueError:
+                raise self.fault(row, name, "is no number") from None
+            if among and not (value.is_integer() and int(value) in among):
+                raise self.fault(row, name, f"is not a whole number from 0 to {among[-1]}")
+        return values
+
+    def fault(self, row: Any, name: str, cause: str) -> InputError:
+        place = f"{self._path}: row {self.rows[row][0]}, {name}"
+        return InputError(f"{place}: {shorten(self.cell(row, name))} {cause}.")
+
+    def _column(self, name: str) -> int:
+        if name not in self.header:
+            raise InputError(f"{self._path}: no column {name!r}. Is this the episode's Problem?")
+        return self.header.index(name)
+
+    def _check_format(self) -> None:
+        keys = [key for key in ("format", "format_version") if key in self.header]
+        said: dict[str, Any] = {key: self.cell(0, key).lower() for key in keys if self.rows}
+        if whole := re.fullmatch(r"(\d{1,9})([.,]0*)?", said.get("format_version", "")):
+            said["format_version"] = int(whole[1])
+        check_format(said, FORMAT, FORMAT_VERSION, self._path)
+
+
+def _respelled(header: list[str], problem: Problem) -> list[str]:
+    """Our names for headings in another case. With states `x` and `X`, theirs must be exact."""
+    names = [*_point_columns(problem), *(f"target_{name}" for name in problem.state_names)]
+    names += [*_input_columns(problem, "proposed"), *_input_columns(problem, "applied")]
+    ours = {name.lower(): name for name in names}
+    plain = [cell.lower().replace(" ", "_") for cell in header]
+    return [c if c in names else ours.get(p, p) for c, p in zip(header, plain, strict=True)]
 
 
 def _point_columns(problem: Problem) -> list[str]:

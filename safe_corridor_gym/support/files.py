@@ -1,12 +1,14 @@
 """Reading files as people save them, and writing files so that none is left half done."""
 
 import codecs
+import contextlib
 import json
 import os
 import re
+import time
 import tomllib
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ from safe_corridor_gym.support.errors import InputError, shorten
 
 PathLike = str | os.PathLike[str]
 MAX_BYTES = 1_000_000
+LOCK_SECONDS = 10.0
 
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -97,14 +100,61 @@ def check_format(data: Any, name: str, version: int, where: object) -> None:
 
 def write_atomic(path: PathLike, content: str | bytes) -> None:
     """Write the whole file or leave the old one."""
-    target = Path(path)
-    target.parent.mkdir(parents=True, exist_ok=True)
-    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+    write_files({Path(path): content})
+
+
+def write_files(files: Mapping[Path, str | bytes], check: Callable[[], Any] | None = None) -> None:
+    """Put whole files into one folder, in order. An OSError names the file that was meant.
+
+    `check` may raise to refuse. No other checked write to the folder comes between it and these.
+    """
+    partials = {path: path.parent / f".{uuid.uuid4().hex}.partial" for path in files}
     try:
-        partial.write_bytes(content.encode() if isinstance(content, str) else content)
-        os.replace(partial, target)
+        for path, content in files.items():
+            with _naming(path):
+                with contextlib.suppress(FileExistsError):  # a file in the way shows just below
+                    path.parent.mkdir(parents=True, exist_ok=True)
+                partials[path].write_bytes(
+                    content.encode() if isinstance(content, str) else content
+                )
+        with _locked(path.parent) if check else contextlib.nullcontext():
+            if check:
+                check()
+            for path, partial in partials.items():
+                with _naming(path):
+                    if path.exists() and not path.is_file() and not path.is_dir():
+                        path.write_bytes(partial.read_bytes())  # a pipe or a device stays one
+                    else:
+                        os.replace(partial, path)
     finally:
-        partial.unlink(missing_ok=True)
+        for partial in partials.values():
+            with contextlib.suppress(OSError):
+                partial.unlink()
+
+
+@contextlib.contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Making a folder is atomic on every system. It is held for moments, unless its maker died."""
+    lock, deadline = folder / ".writing", time.monotonic() + LOCK_SECONDS
+    with _naming(folder):
+        while time.monotonic() < deadline:
+            with contextlib.suppress(FileExistsError):
+                lock.mkdir()
+                break
+            time.sleep(0.01)
+    try:
+        yield
+    finally:
+        with contextlib.suppress(OSError):
+            lock.rmdir()
 
 
 def cache_folder(name: str) -> Path:

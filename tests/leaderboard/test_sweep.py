@@ -15,6 +15,8 @@ import pytest
 from toy_agents import TASK
 
 from safe_corridor_gym.cli.main import main
+from safe_corridor_gym.leaderboard.sweeps import sweep
+from safe_corridor_gym.leaderboard.sweeps.jobs import run_job
 from safe_corridor_gym.leaderboard.sweeps.plan import read_jobs
 from safe_corridor_gym.support.errors import InputError
 
@@ -113,15 +115,62 @@ def test_dask_gives_the_same_results_when_a_worker_is_killed(resumed, tmp_path):
         **loopback,
     )
     with ThreadPoolExecutor(1) as thread, cluster:
-        sweep = thread.submit(main, [*command, "--scheduler", cluster.scheduler_address])
+        ended = thread.submit(main, [*command, "--scheduler", cluster.scheduler_address])
         (worker,) = wait_for(lambda: starts(tmp_path, 2))
         assert worker in [nanny.pid for nanny in cluster.workers.values()]
         os.kill(worker, signal.SIGKILL)
         (tmp_path / "hold2").unlink()
-        assert sweep.result(120) == 0
+        assert ended.result(120) == 0
     assert len(starts(tmp_path, 2)) == 2
     results = without_timings(tmp_path / "out")
     assert len(results) == 8 and results == without_timings(resumed[0] / "out")
+
+
+def test_of_two_sweeps_that_disagree_the_later_is_refused(tmp_path, monkeypatch):
+    def jobs(steps):
+        (tmp_path / "plan.toml").write_text(f"{PLAN}[settings.push]\nsteps = {steps}\n")
+        return read_jobs(tmp_path / "plan.toml", trust=True)[:2]
+
+    def run_here(todo, workers):
+        if todo[0].settings["steps"] == 2:  # the other starts later, and ends its first job first
+            sweep.run_sweep(jobs(3)[1:], tmp_path / "out")
+        yield from ((job, run_job(job)) for job in todo)
+
+    monkeypatch.setattr(sweep, "run_locally", run_here)
+    with pytest.raises(InputError, match="made with other settings"):
+        sweep.run_sweep(jobs(2), tmp_path / "out")
+    assert len(list((tmp_path / "out").iterdir())) == 2
+    assert sweep.remaining(jobs(3), tmp_path / "out") == jobs(3)[:1]
+
+
+def test_the_loss_of_the_last_dask_worker_is_told(tmp_path, capsys):
+    from distributed import LocalCluster
+
+    command, said = write_plan(tmp_path), []
+    (tmp_path / "hold0").touch()
+    cluster = LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address=None,
+        local_directory=str(tmp_path / "dask"),
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    )
+    with ThreadPoolExecutor(1) as thread, cluster:
+        ended = thread.submit(main, [*command, "--scheduler", cluster.scheduler_address])
+        try:
+            wait_for(lambda: starts(tmp_path, 0))
+            cluster.sync(
+                cluster.scheduler.remove_worker, cluster.workers[0].address, stimulus_id=""
+            )
+            wait_for(lambda: said.append(capsys.readouterr().err) or "no workers" in "".join(said))
+        finally:
+            for hold in tmp_path.glob("hold*"):
+                hold.unlink()
+        cluster.scale(2)
+        assert ended.result(120) == 0
 
 
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch, capsys):

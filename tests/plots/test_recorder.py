@@ -118,6 +118,28 @@ def test_the_csv_opens_in_pandas_and_comes_back_exactly(tmp_path):
     assert path.read_bytes() == kept
 
 
+def rows_of(text, *numbers):
+    return "".join(text.splitlines(True)[number] for number in numbers)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda text: text.replace(",", ", "),
+        lambda text: text.replace(",", " ; "),
+        str.upper,
+        lambda text: "Run 3; hall B\n\n" + text,
+        lambda text: text.replace(",1,1,1,0,1,", ",TRUE,True,1.0,0,1,").replace("de,1", "de,1.0"),
+    ],
+)
+def test_a_file_saved_again_reads_the_same(tmp_path, change):
+    (tmp_path / "run.csv").write_text(change(FIXTURE.read_text()))
+    problem = gym.make("SafeCorridor-v0").unwrapped.problem
+    clean, again = (Episode.from_csv(path, problem) for path in (FIXTURE, tmp_path / "run.csv"))
+    assert all(np.array_equal(getattr(again, name), getattr(clean, name)) for name in ARRAYS)
+    assert np.array_equal(again.targets["x"], clean.targets["x"])
+
+
 def test_the_first_format_still_opens():
     episode = Episode.from_csv(FIXTURE, gym.make("SafeCorridor-v0").unwrapped.problem)
     assert episode.filtered
@@ -133,6 +155,16 @@ def test_the_first_format_still_opens():
         (lambda text: text[:-60], "cut short"),
         (lambda text: text.replace("state_x", "state_y"), "no column 'state_x'"),
         (lambda text: text.replace("0,0.0,0.4,", "0,0.0,abc,"), "row 2, state_x"),
+        (lambda text: rows_of(text, 0, 1, 2, 4, 5), "row 4, step: '3' should be 2"),
+        (lambda text: rows_of(text, 0, 2, 3, 4, 5), "row 2, step: '1' should be 0"),
+        (lambda text: rows_of(text, 0, 5, 4, 3, 2, 1), "row 2, step"),
+        (lambda text: rows_of(text, 0, 1, 2, 2, 3, 4, 5), "row 4, step"),
+        (lambda text: rows_of(text, 0, 1, 2, 4, 5).replace("step", "k"), "row 4, time"),
+        (lambda text: text.replace("2,0.02,", "2,nan,"), "row 4, time: 'nan' is no time"),
+        (lambda text: text.replace("2,0.02,", "2,0.2,"), "row 4, time: '0.2' is not dt"),
+        (lambda text: text.replace(",0,0,1,0,1,", ",0,nan,1,0,1,"), "row 2, intervened"),
+        (lambda text: text.replace("h_0", "state_x"), "more than one column"),
+        (lambda text: text.replace("episode,1\n2,", "episode,1,2,"), "row 3 has more cells"),
         (lambda text: "t,x\n0,1\n", "not a safe-corridor-episode file"),
     ],
 )

@@ -2,11 +2,10 @@
 
 import time
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-from tqdm import tqdm
 
 from safe_corridor_gym.leaderboard import records
 from safe_corridor_gym.leaderboard.agents import weights
@@ -21,7 +20,8 @@ from safe_corridor_gym.leaderboard.agents.training_run import TrainingRun
 from safe_corridor_gym.leaderboard.importing import blaming, untrusted
 from safe_corridor_gym.leaderboard.protocol import over_budget, registered_task, training_seed
 from safe_corridor_gym.support.errors import InputError, shorten
-from safe_corridor_gym.support.files import PathLike, check_writable, write_atomic
+from safe_corridor_gym.support.files import PathLike, check_writable, write_files
+from safe_corridor_gym.support.progress import progress_bar
 
 FORMAT = "safe-corridor-agent", 1
 MANIFEST, WEIGHTS = "agent.json", "weights.npz"
@@ -78,8 +78,12 @@ class TrainedAgent:
             curve=self.curve,
         )
         text = records.record_text(*FORMAT, records.to_data(manifest))
-        write_atomic(Path(folder, WEIGHTS), packed)
-        write_atomic(Path(folder, MANIFEST), text)  # last: only this marks the folder finished
+        # The manifest comes last: only it marks the folder finished.
+        files: dict[Path, str | bytes] = {
+            Path(folder, WEIGHTS): packed,
+            Path(folder, MANIFEST): text,
+        }
+        write_files(files, lambda: check_unused(folder, (WEIGHTS, MANIFEST)))
 
 
 @dataclass(frozen=True)
@@ -122,7 +126,8 @@ def train(
     name, kind = find_agent(agent)
     check_complete(kind, name, stored=out is not None)
     checked = resolve_settings(kind, task, settings)
-    with tqdm(desc=f"Training {name}", disable=not (progress and kind.learns), unit="") as bar:
+    shown = progress and kind.learns
+    with progress_bar(desc=f"Training {name}", show=shown, unit="", leave=True) as bar:
         run = TrainingRun(task, seed, bool(filtered), None if bar.disable else bar)
         with blaming(f"Agent {name} failed in training on {task}", with_place=True):
             learner = kind(task, checked, seed)
@@ -176,9 +181,9 @@ def rebuild(
     return agent
 
 
-def check_unused(folder: PathLike) -> None:
+def check_unused(folder: PathLike, names: Sequence[str] = ("*",)) -> None:
     """Fail before the work starts, not after it, if the result could not be saved."""
     path = Path(folder)
-    if path.is_dir() and any(path.iterdir()):
+    if path.is_dir() and any(any(path.glob(name)) for name in names):
         raise InputError(f"{folder}: already holds files. Choose a new or empty folder.")
     check_writable(path)

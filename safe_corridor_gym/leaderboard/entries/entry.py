@@ -7,6 +7,7 @@ import hashlib
 import json
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,7 @@ from safe_corridor_gym.leaderboard.protocol import PROTOCOL, TRACKS, yardsticks
 from safe_corridor_gym.leaderboard.scoring.policy import Policy, Source
 from safe_corridor_gym.leaderboard.scoring.results import Evaluation
 from safe_corridor_gym.support.errors import InputError, shorten
-from safe_corridor_gym.support.files import write_atomic
+from safe_corridor_gym.support.files import write_files
 
 FORMAT = "safe-corridor-entry", 1
 LONGEST_NAME = 100
@@ -80,14 +81,17 @@ def make_entry(name: str, seed: int, policy: Policy, result: Evaluation) -> Entr
     return Entry(name, seed, PROTOCOL.version, source, training, *made_with, result, curve)
 
 
-def write_entry(path: Path, entry: Entry, weights: bytes | None) -> None:
+def write_entry(
+    path: Path, entry: Entry, weights: bytes | None, check: Callable[[], Any] | None = None
+) -> None:
+    """`check` may raise to refuse, having seen what others wrote while this entry was made."""
     data = records.to_data(entry)
     identity = {key: data.pop(key) for key in ("name", "seed", "protocol")}
     data = identity | {"summary": entry.evaluation.summary(), **data, "checksum": checksum(entry)}
     text = records.record_text(*FORMAT, data)
-    if weights is not None and entry.policy.file is not None:
-        write_atomic(path.with_name(entry.policy.file), weights)
-    write_atomic(path, text)  # last: an entry that exists is whole
+    file = entry.policy.file
+    beside = {path.with_name(file): weights} if file and weights is not None else {}
+    write_files({**beside, path: text}, check)  # the entry last: one that exists is whole
 
 
 def read_entry(path: Path) -> tuple[Entry, list[str]]:

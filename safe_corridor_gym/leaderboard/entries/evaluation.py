@@ -86,8 +86,16 @@ def evaluate_and_enter(
     if found.training is not None and (excess := over_budget(found.training.steps)):
         warnings.warn(f"Policy {found.label} {excess}.", stacklevel=3)
     path = entry.entry_path(Path(out), name, task, filtered, seed)
-    if path.exists() and not overwrite:
-        raise InputError(f"{path}: exists. Choose another --name or --seed, or pass --overwrite.")
+
+    def check_free() -> None:
+        if path.exists() and not overwrite:
+            raise InputError(
+                f"{path}: exists. Choose another --name or --seed, or pass --overwrite."
+            )
+
+    check_free()
     evaluation = measure(found, task, filtered, progress)
-    entry.write_entry(path, entry.make_entry(name, seed, found, evaluation), found.weights)
+    entry.write_entry(
+        path, entry.make_entry(name, seed, found, evaluation), found.weights, check_free
+    )
     return evaluation, path

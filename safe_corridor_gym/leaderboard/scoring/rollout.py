@@ -9,7 +9,6 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from tqdm import tqdm
 
 from safe_corridor_gym.envs import Task
 from safe_corridor_gym.leaderboard.agents.meter import rounded
@@ -18,6 +17,7 @@ from safe_corridor_gym.leaderboard.scoring.policy import Policy
 from safe_corridor_gym.leaderboard.scoring.results import EpisodeResult, Evaluation, Trajectory
 from safe_corridor_gym.model.program import Program
 from safe_corridor_gym.support.errors import InputError
+from safe_corridor_gym.support.progress import progress_bar
 from safe_corridor_gym.wrappers import VectorSafetyWrapper
 
 PLOTTED_POINTS, PLOTTED_SERIES = 125, 3
@@ -110,8 +110,9 @@ def run_protocol(
     """Run every episode of the protocol: all at once for an Agent, else one after another."""
     episodes = PROTOCOL.episodes
     batches = [episodes] if policy.batched else [(episode,) for episode in episodes]
-    hidden = None if progress and not policy.batched else True  # None: shown on a terminal
-    bar = tqdm(batches, desc="Evaluating", unit="episode", leave=False, disable=hidden)
+    bar = progress_bar(
+        batches, show=progress and len(batches) > 1, desc="Evaluating", unit="episode"
+    )
     return [rollout for batch in bar for rollout in run_episodes(policy, task, filtered, batch)]
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import multiprocessing
 import os
+import queue
 import signal
 import sys
 import threading
@@ -21,6 +22,7 @@ from safe_corridor_gym.support.extras import require
 
 Outcomes = Generator[tuple[Job, Finished | Failed], None, None]
 CONNECT_SECONDS = 10
+WATCH_SECONDS = 1.0
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 
 
@@ -60,19 +62,34 @@ def run_on_dask(jobs: Sequence[Job], address: str) -> Outcomes:
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
     with client:
-        if not client.nthreads():
-            print(f"The scheduler at {address} has no workers yet. Waiting.", file=sys.stderr)
+        done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         pending = {
             client.submit(run_job, job, pure=False, priority=-index): job
             for index, job in enumerate(jobs)
         }
-        for future in distributed.as_completed(list(pending), loop=client.loop):
+        for future in pending:
+            future.add_done_callback(done.put)
+        while pending:
+            future = _next_done(done, client, address)
             try:
                 outcome = future.result()
             except Exception as error:  # it killed worker after worker, or they lack this package
                 outcome = Failed(describe(error))
             yield pending.pop(future), outcome
             future.release()
+
+
+def _next_done(done: queue.SimpleQueue[Any], client: Any, address: str) -> Any:
+    """Wait for a job to end, and say so whenever nobody is left to run it."""
+    workers = True
+    while True:
+        with contextlib.suppress(queue.Empty):
+            return done.get(timeout=WATCH_SECONDS)
+        with contextlib.suppress(Exception):  # if the scheduler is lost, the jobs end and say so
+            before, workers = workers, bool(client.nthreads())
+            if before and not workers:
+                news = f"The scheduler at {address} has no workers. Waiting for one to join."
+                tqdm.write(news, file=sys.stderr)
 
 
 class _Worker:

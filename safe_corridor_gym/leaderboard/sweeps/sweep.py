@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -38,9 +39,15 @@ def run_sweep(
     outcomes = run_on_dask(todo, scheduler) if scheduler else run_locally(todo, workers or _cores())
     done, failures = len(jobs) - len(todo), []
     bar = tqdm(total=len(jobs), initial=done, unit="job", leave=False, disable=None)
+    awaited = {job.path(folder).name: job for job in todo}
+
+    def check_others() -> None:
+        """Of two sweeps that disagree, the first to store a result has the folder."""
+        remaining([awaited.pop(name) for name in os.listdir(folder) if name in awaited], folder)
+
     with bar, contextlib.closing(outcomes):
         for job, outcome in outcomes:
-            news = _store(job, outcome, folder)
+            news = _store(job, outcome, folder, check_others)
             if isinstance(outcome, Failed):
                 failures.append(job.path(folder).with_suffix(FAILURE_SUFFIX))
             done += 1
@@ -86,14 +93,14 @@ def _check_stored(job: Job, path: Path) -> None:
         weights.read_checked(path.with_name(source.file), source.sha256)
 
 
-def _store(job: Job, outcome: Finished | Failed, folder: Path) -> str:
+def _store(job: Job, outcome: Finished | Failed, folder: Path, check: Callable[[], None]) -> str:
     path = job.path(folder)
     record = path.with_suffix(FAILURE_SUFFIX)
     if isinstance(outcome, Failed):
         text = f"{job}\n{outcome.reason}\n\n{outcome.details}"
         write_atomic(record, text.encode(errors="backslashreplace"))
         return f"FAILED: {printable(outcome.reason)}"
-    write_entry(path, outcome.entry, outcome.weights)
+    write_entry(path, outcome.entry, outcome.weights, check)
     record.unlink(missing_ok=True)
     result, training = outcome.entry.evaluation, outcome.entry.training
     news = f"score {result.score:.4f}, {result.violations:,} violations"
