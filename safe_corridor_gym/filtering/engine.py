@@ -2,7 +2,9 @@
 
 import math
 import numbers
+import threading
 from abc import ABC, abstractmethod
+from array import array
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -13,6 +15,7 @@ from safe_corridor_gym.filtering.solvers import SOLVERS
 from safe_corridor_gym.filtering.status import LOST, NOT_FINITE, SKIPPED, UNSOLVED, UNUSUAL, Alarm
 from safe_corridor_gym.model.expressions import Expr
 from safe_corridor_gym.model.points import PointLayout, Signals, as_numbers
+from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.certificate import Certificate
 from safe_corridor_gym.support.errors import InputError, shorten, suggest
 
@@ -32,7 +35,7 @@ class Engine(ABC):
     """Filters one plant, or many with a memory for each. A method supplies the last three members.
 
     A step is `filter_one` or `filter_many`, the plant's own step, then `check_one` or `check_many`
-    if the caller sees the result. Filtering that raises leaves the memory as it was.
+    if the caller sees the result, all under `lock`. Filtering that raises leaves the memory alone.
     """
 
     def __init__(self, certificate: Certificate, smoothing: float, solver: str, alarm: Alarm):
@@ -40,10 +43,10 @@ class Engine(ABC):
             raise InputError(f"Unknown solver {shorten(solver)}.{suggest(solver, SOLVERS)}")
         self.smoothing, self.solver = checked_weight(smoothing, "smoothing"), solver
         self.certificate = certificate if certificate.proved_here else certificate.verify()
-        self.problem, self._alarm = certificate.problem, alarm
+        self.problem, self._alarm, self.lock = certificate.problem, alarm, threading.RLock()
         self.needs_float64 = not np.isfinite(self.problem.domain).all()
         needed, memory_size = self._prepare()
-        self.layout = PointLayout(self.problem, needed)
+        self.layout = PointLayout(self.problem, [*needed, *_clock(self.problem)])
         self._memory = np.empty((0, memory_size))
         self._one, self._try_one = self._shortcut()
         self.point, self._applied = self._one.points[0], self._one.applied[0]
@@ -60,23 +63,22 @@ class Engine(ABC):
 
     def pack(self, state: Any, signals: Signals | None, t: Any) -> np.ndarray:
         """Lay points out, refusing numbers that are coarser than the proof allows."""
-        states = as_numbers(state, "state")
-        if states.dtype.kind == "f" and states.dtype.itemsize < (8 if self.needs_float64 else 4):
-            needed = "float64, since a state is unbounded" if self.needs_float64 else "float32"
-            raise InputError(f"The state comes as {states.dtype}. The proof needs {needed}.")
-        if self.layout.needs_time and getattr(t, "dtype", None) in (np.float32, np.float16):
-            raise InputError(f"The time comes as {t.dtype}. The proof needs float64.")
-        return self.layout.pack(states, signals, t)
+        points = self.layout.pack(state, signals, t)
+        _check_precision(state, "state", self.needs_float64, ", since a state is unbounded")
+        for name, *_ in self.layout.signals:
+            _check_precision((signals or {}).get(name), f"signal {name!r}", False)
+        _check_precision(t if self.layout.needs_time else None, "time", True)
+        return points
 
     def actions(self, action: Any, batch: tuple[int, ...]) -> np.ndarray:
         """The proposed action as an array of the right shape, in its own type."""
-        array, names = as_numbers(action, "action"), self.problem.input_names
+        given, names = as_numbers(action, "action"), self.problem.input_names
         shape = (*batch, len(names))
-        if array.shape != shape and (array.shape != batch or len(names) > 1):
+        if given.shape != shape and (given.shape != batch or len(names) > 1):
             raise InputError(
-                f"The action has shape {array.shape}, but {shape} is needed ({', '.join(names)})."
+                f"The action has shape {given.shape}, but {shape} is needed ({', '.join(names)})."
             )
-        return array.reshape(shape)
+        return given.reshape(shape)
 
     def filter_one(self, action: Any) -> tuple[np.ndarray, int, float]:
         """The input to apply at `self.point`, its code and its correction."""
@@ -175,6 +177,25 @@ class Engine(ABC):
 
         Returns the flags that it added, ORed.
         """
+
+
+def _clock(problem: Problem) -> list[Expr]:
+    """The time, if the proof ends with its range: sooner or later, any run gets there."""
+    ends = problem.time is not None and math.isfinite(problem.time[1])
+    return [problem.t] if ends and any(rate.has(problem.t) for rate in problem.dynamics) else []
+
+
+def _check_precision(value: Any, what: str, needs_float64: bool, why: str = "") -> None:
+    """Look at each entry of a list, since NumPy would hide a coarse one among the rest."""
+    if isinstance(value, Sequence) and not isinstance(value, memoryview | array):
+        for item in value:
+            if not isinstance(item, float):
+                _check_precision(item, what, needs_float64, why)
+    elif value is not None:
+        dtype = np.asarray(value).dtype
+        if dtype.kind == "f" and dtype.itemsize < (8 if needs_float64 else 4):
+            needed = f"float64{why}" if needs_float64 else "float32"
+            raise InputError(f"The {what} comes as {dtype}. The proof needs {needed}.")
 
 
 def _new_batch(points: np.ndarray, actions: np.ndarray, memory: np.ndarray) -> Batch:

@@ -37,12 +37,12 @@ class SafetyFilter:
 
     Args:
         certificate: From `certify`. One that was read from a file is first proved again.
-        smoothing: The weight of |u_k - u_(k-1)|^2 in the projection, on triggered steps. The
-            filter remembers its last result: call `reset` between runs.
+        smoothing: The weight of |u_k - u_(k-1)|^2 in the projection, on triggered steps.
         solver: "daqp" or "osqp", for steps on which coupled rows bind together.
         on_failure: When an assumption fails, "warn" once or "raise" GuaranteeLost.
 
-    One filter serves one thread.
+    With smoothing, a delay or the recovery method, a filter remembers one plant (or one for each
+    row of a batch): call `reset` between runs. Threads may share a filter, and then take turns.
     """
 
     def __init__(
@@ -61,7 +61,8 @@ class SafetyFilter:
 
     def reset(self) -> None:
         """Begin a new run: forget whatever the filter remembers of the last one."""
-        self._engine.forget()
+        with self._engine.lock:
+            self._engine.forget()
 
     def __call__(
         self, state: Any, action: Any, signals: Signals | None = None, t: Any = None
@@ -75,13 +76,14 @@ class SafetyFilter:
             t: The time, if the Problem has one.
         """
         engine = self._engine
-        if not self._write_point(state, signals, t):
-            points = engine.pack(state, signals, t)
-            if points.ndim > 1:
-                applied, batch = engine.filter_many(points, action)
-                return FilterResult(applied, *outcome(batch.codes))
-            engine.point[:] = points
-        applied, code, _ = engine.filter_one(action)
+        with engine.lock:
+            if not self._write_point(state, signals, t):
+                points = engine.pack(state, signals, t)
+                if points.ndim > 1:
+                    applied, batch = engine.filter_many(points, action)
+                    return FilterResult(applied, *outcome(batch.codes))
+                engine.point[:] = points
+            applied, code, _ = engine.filter_one(action)
         triggered, intervened, status, guaranteed = _OUTCOMES[code]
         return _new(FilterResult, (applied, triggered, intervened, status, guaranteed))
 

@@ -77,11 +77,15 @@ class BarrierEngine(Engine):
         offsets = part["OFFSET"][: k.N_BARRIERS]
         gains = part["GAIN"].reshape(k.N_ROWS, -1)[: k.N_BARRIERS]
         offsets, gains = offsets[offsets < math.inf], gains[offsets < math.inf]
-        best = self.inputs.best_for_worst(gains, offsets) if len(offsets) else None
-        if best is None:
-            best = self.inputs.inner_point()
-        level = float((gains @ best + offsets).min(initial=0.0))
+        # A solver's tolerance would swallow a small row beside a large one: give each its own unit.
+        sizes = np.abs(gains) @ self.inputs.radius
+        moves = sizes > 0
+        with np.errstate(over="ignore"):
+            in_units = np.clip(offsets[moves] / sizes[moves], -1e30, 1e30)
+        best = self._best_for_worst(gains[moves] / sizes[moves, None], in_units)
         if not self._accept(best):
+            best = self._best_for_worst(gains, offsets)
+            level = float((gains @ best + offsets).min(initial=0.0))
             # Among the inputs that do best by the worst row, take the one nearest the policy's.
             if not self._solve(level * (1 + 1e-9)):
                 part["APPLIED"][:] = best
@@ -94,6 +98,10 @@ class BarrierEngine(Engine):
             best, wanted = (between, wanted) if self._accept(between) else (best, between)
         self._accept(best)
         return int(Status.SOLVER_FALLBACK)
+
+    def _best_for_worst(self, gains: np.ndarray, offsets: np.ndarray) -> Any:
+        best = self.inputs.best_for_worst(gains, offsets) if len(offsets) else None
+        return self.inputs.inner_point() if best is None else best
 
     def _accept(self, u: Any) -> bool:
         unit = (u - self.inputs.centre) / self.kernels.SCALE
