@@ -1,7 +1,7 @@
 """The barrier method's part of a Certificate."""
 
 import math
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -25,9 +25,9 @@ from safe_corridor_gym.support.errors import InputError
 _STORED = [f.name for f in fields(Condition) if f.name not in ("problem", "margin")]
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class BarrierCertificate(Certificate):
     method = "barrier"
-    conditions: tuple[Condition, ...]
 
     @classmethod
     @np.errstate(all="ignore")
@@ -42,6 +42,8 @@ class BarrierCertificate(Certificate):
         return cls(*common, margin=given.margin, conditions=watched, guards=guards)._as_proved()
 
     def verify(self) -> Self:
+        if len(self.conditions) != len(self.problem.barriers):
+            raise InputError("The certificate's conditions do not match its problem's barriers.")
         given = Parameters.checked(self.problem, self.margin, self.alpha, self.a, self.b, self.k)
         fresh = self.proved(Setting(self.problem, self.budget), given)
         for stored, proved in zip(self.conditions, fresh.conditions, strict=True):

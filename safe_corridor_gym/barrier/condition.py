@@ -8,6 +8,7 @@ from typing import NamedTuple
 from safe_corridor_gym.barrier.lifting import affine_rate, chain, steering
 from safe_corridor_gym.barrier.margins import MARGINS
 from safe_corridor_gym.model.expressions import Expr, exact, symbol
+from safe_corridor_gym.model.frozen import FrozenDict
 from safe_corridor_gym.model.parser import parse
 from safe_corridor_gym.model.problem import Problem
 
@@ -58,6 +59,9 @@ class Condition:
     slack: float = 0.0
     idle: bool = False
     fall_limit: FallLimit = field(default=FallLimit(math.inf, -math.inf, 0.0, 0.0), repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "constants", FrozenDict(self.constants))
 
     @cached_property
     def levels(self) -> tuple[Expr, ...]:

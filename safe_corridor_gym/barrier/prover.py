@@ -29,6 +29,7 @@ def prove_conditions(setting: Setting, given: Parameters) -> list[Condition]:
 
     safe = setting.region(dict.fromkeys(problem.barriers, 0.0))
     inside = setting.locate(safe, geometry.interior_point(setting, safe, "the safe set"))
+    geometry.check_as_written(setting, safe)
     depths = Program(problem.variables, problem.barriers).evaluate(list(np.array(inside)))
     widenings = [
         b or float(f"{np.clip(np.nan_to_num(depth), 1e-90, 1.0) * 1e-6:.0e}")

@@ -3,23 +3,12 @@
 import contextlib
 import hashlib
 import json
-from functools import cache
 from pathlib import Path
 
 from safe_corridor_gym.model.problem import Problem
-from safe_corridor_gym.proof.certificate import Certificate, from_dict
+from safe_corridor_gym.proof.certificate import Certificate, from_dict, prover_version
 from safe_corridor_gym.support.errors import InputError
 from safe_corridor_gym.support.files import cache_folder, read_json, write_atomic
-
-_TRUSTED = ("model", "proof", "barrier", "recovery")
-
-
-@cache
-def prover_version() -> str:
-    """A digest of the code that a proof rests on, so that no correction is ever missed."""
-    package = Path(__file__).parent.parent
-    sources = [path for part in _TRUSTED for path in sorted((package / part).rglob("*.py"))]
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
 
 
 def cache_key(problem: Problem, *question: object) -> str:
@@ -32,7 +21,7 @@ def recall(key: str, problem: Problem) -> Certificate | None:
     path = _path(key)
     with contextlib.suppress(InputError, KeyError, TypeError):
         entry = read_json(path, max_bytes=4_000_000)
-        certificate = from_dict(entry["certificate"], path, proved_here=True)
+        certificate = from_dict(entry["certificate"], path, prover_version())
         if entry["seal"] == _seal(key, certificate) and certificate.problem == problem:
             return certificate
     return None

@@ -7,10 +7,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from safe_corridor_gym.model.frozen import frozen_array
 from safe_corridor_gym.model.points import Signals
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.setting import covered_ranges
@@ -20,6 +23,7 @@ from safe_corridor_gym.support.files import PathLike, check_format, read_json, w
 FORMAT = "safe-corridor-certificate"
 FORMAT_VERSION = 2
 _ORDERED = ("states", "inputs", "signals", "parameters", "definitions")
+_TRUSTED = ("model", "proof", "barrier", "recovery")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,6 +55,11 @@ class Certificate(ABC):
     a = property(lambda self: tuple(condition.a for condition in self.conditions))
     b = property(lambda self: tuple(condition.b for condition in self.conditions))
     k = property(lambda self: tuple(condition.k for condition in self.conditions))
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray) and value.dtype == np.float64:
+                object.__setattr__(self, name, frozen_array(value))
 
     @abstractmethod
     def contains(self, state: Any, signals: Signals | None = None, t: Any = None) -> Any:
@@ -92,12 +101,27 @@ class Certificate(ABC):
         problem = self.problem
         bounds = zip(problem.state_names, problem.disturbance, strict=True)
         pushes = ", ".join(f"|w| <= {bound:g} on {name}" for name, bound in bounds if bound)
+        law = "next states" if problem.discrete else "dynamics"
+        applied = "at once, and held"
+        if problem.delay:
+            applied = f"{problem.delay} sample{'s' * (problem.delay > 1)} late, and held"
+        errors = zip(problem.state_names, problem.sensor_error, strict=True)
+        noise = "".join(f"{name} to within {bound:g}, " for name, bound in errors if bound)
+        measured = f": {noise}then rounded" if noise else ""
         found = [
-            f"The plant follows the declared dynamics, with {pushes or 'no disturbance'}.",
-            f"The filtered input is applied at once, and held for dt = {problem.dt:g}.",
-            "The state starts in the certified set, and is measured to float32 precision or "
-            "better.",
+            f"The plant follows the declared {law}, with {pushes or 'no disturbance'}.",
+            f"The filtered input is applied {applied} for dt = {problem.dt:g}.",
+            f"The state starts in the certified set, and is measured{measured} to float32 "
+            "precision or better.",
         ]
+        if problem.delay:
+            rest = zip(problem.input_names, problem.resting_input, strict=True)
+            found.append(
+                "The filter is called once a sample, and reset with the plant, which gets "
+                f"{', '.join(f'{name} = {u:g}' for name, u in rest)} until the first input arrives."
+            )
+        for parameter, ends in zip(problem.uncertain, problem.uncertain_bounds, strict=True):
+            found.append(f"{parameter} stays in {_span(ends)}, and may vary in time.")
         for name, chain in problem.signals.items():
             ranges = zip(chain, problem.signal_bounds[name], strict=True)
             listed = ", ".join(f"{derivative} in {_span(ends)}" for derivative, ends in ranges)
@@ -160,7 +184,8 @@ class Certificate(ABC):
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return from_dict, (self.to_dict(), "pickled certificate", self.proved_here)
+        proved_by = prover_version() if self.proved_here else None
+        return from_dict, (self.to_dict(), "pickled certificate", proved_by)
 
     def __repr__(self) -> str:
         state = "proved" if self.proved_here else "read from a file, to be proved again on use"
@@ -169,8 +194,16 @@ class Certificate(ABC):
         return "\n".join([f"Certificate ({state}): {heading}", *lines, *assumed])
 
 
-def from_dict(data: Any, where: object, proved_here: bool = False) -> Certificate:
-    """Stored pickles name this function, so it stays here."""
+@cache
+def prover_version() -> str:
+    """A digest of the code that a proof rests on, so that no correction is ever missed."""
+    package = Path(__file__).parent.parent
+    sources = [path for part in _TRUSTED for path in sorted((package / part).rglob("*.py"))]
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
+
+
+def from_dict(data: Any, where: object, proved_by: object = None) -> Certificate:
+    """Counts as proved only if `proved_by` is this prover. Stored pickles name this function."""
     check_format(data, FORMAT, FORMAT_VERSION, where)
     try:
         if data.get("checksum") != _checksum({k: v for k, v in data.items() if k != "checksum"}):
@@ -178,15 +211,11 @@ def from_dict(data: Any, where: object, proved_here: bool = False) -> Certificat
         described = copy.deepcopy(data["problem"])
         for key in {*_ORDERED} & {*described}:
             described[key] = {name: described[key][name] for name in data["order"][key]}
-        for state in described["states"].values():
-            state["domain"] = list(map(float, state["domain"]))
-        if "time" in described:
-            described["time"] = list(map(float, described["time"]))
         problem = Problem.from_dict(described)
         kind = {k.method: k for k in Certificate.__subclasses__()}[data.get("method", "barrier")]
         extent, own = np.array(data["extent"], dtype=float), kind._restored(problem, data)
         certificate = kind(problem, extent, data["share"], int(data["budget"]), **own)
-        return certificate._as_proved() if proved_here else certificate
+        return certificate._as_proved() if proved_by == prover_version() else certificate
     except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
         raise InputError(
             f"{where}: the certificate is damaged or was edited ({error}). Run certify again."

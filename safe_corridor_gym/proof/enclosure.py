@@ -64,6 +64,10 @@ class Enclosure:
             return adjoint if keeps_sign else iv.neg(adjoint)
         if step.operation == "mul":
             factor = self.values[step.operands[1 - side]]
+        elif step.operation in ("minimum", "maximum"):
+            lead = iv.sub(*(self.values[step.operands[i]] for i in (side, 1 - side)))
+            lead = lead if step.operation == "maximum" else iv.neg(lead)
+            factor = Interval(np.where(lead.low > 0, 1.0, 0.0), np.where(lead.high < 0, 0.0, 1.0))
         else:
             if position not in self._slopes:
                 operand = self.values[step.operands[0]]
@@ -98,6 +102,14 @@ def slope(step: Step, x: Interval, value: Interval) -> Interval:
             return iv.sub(_ONE, iv.power(value, 2))
         case "arctan":
             return iv.reciprocal(iv.add(_ONE, iv.power(x, 2)))
+        case "sinh":
+            return iv.cosh(x)
+        case "cosh":
+            return iv.sinh(x)
+        case "arcsin" | "arccos":
+            smooth = iv.magnitude(x) < 1
+            derivative = iv.reciprocal(iv.sqrt(iv.sub(_ONE, iv.power(x, 2))))
+            derivative = derivative if step.operation == "arcsin" else iv.neg(derivative)
         case "abs":
             rising = x.low >= 0
             return Interval(np.where(rising, 1.0, -1.0), np.where(rising | (x.high > 0), 1.0, -1.0))

@@ -16,7 +16,7 @@ from safe_corridor_gym.proof import intervals as iv
 from safe_corridor_gym.proof.enclosure import Enclosure
 from safe_corridor_gym.proof.refusal import NotCertified, Verdict
 from safe_corridor_gym.proof.region import Frame, Point, Region
-from safe_corridor_gym.proof.search import middle
+from safe_corridor_gym.proof.search import Goal, middle
 from safe_corridor_gym.proof.setting import FAR, Setting, barrier_name, round_up
 from safe_corridor_gym.support.errors import ProblemError
 
@@ -30,39 +30,58 @@ class EmptySet(NotCertified):
 def check_smooth(setting: Setting, region: Region) -> None:
     """Prove that the barriers and dynamics are infinitely differentiable all over the region."""
     problem = setting.problem
-    places = {barrier_name(problem, i): barrier for i, barrier in enumerate(problem.barriers)}
+    places = {barrier: barrier_name(problem, i) for i, barrier in enumerate(problem.barriers)}
     for name, derivative in zip(problem.state_names, problem.dynamics, strict=True):
-        places[f"states.{name}.derivative"] = derivative
-    goal = replace(setting.negative(), budget=setting.budget // 5)
-    for place, expression in places.items():
-        for node, clearance in _singularities(expression):
-            found = region.maximize(-clearance, goal)
-            if found.upper >= 0:
-                near = ", ".join(
-                    f"{v} = {x:.4g}"
-                    for v, x in zip(
-                        problem.variables, setting.locate(region, found.point), strict=True
-                    )
-                    if node.has(v)
-                )
-                raise ProblemError(
-                    f"{place}: {node} has a pole or a kink in the safe set, or is too close to "
-                    f"one to tell, near {near}. Keep the set away from it with a narrower domain "
-                    "or another barrier. For a distance, use its square."
-                )
+        places.setdefault(derivative, f"states.{name}.derivative")
+    for expression, place in places.items():
+        if found := find_singularity(setting, region, expression):
+            raise ProblemError(
+                f"{place}: {found[0]} has a pole or a kink in the safe set, or is too close to "
+                f"one to tell, near {found[1]}. Keep the set away from it with a narrower domain "
+                "or another barrier. For a distance, use its square."
+            )
 
 
-def _singularities(expression: Expr) -> Iterator[tuple[Expr, Expr]]:
-    """Each part that is not smooth everywhere, and what must be positive for it to be smooth."""
+def check_as_written(setting: Setting, region: Region) -> None:
+    """Prove that what SymPy cancelled, such as the divisor of x/x, is defined on the region."""
+    for operation in setting.problem.as_written:
+        if found := find_singularity(setting, region, operation, ends_allowed=True):
+            raise ProblemError(
+                f"As written, the problem holds {found[0]}, which is not defined all over the safe "
+                f"set, or is too close to tell, near {found[1]}. It cancels out on paper, but not "
+                "in a plant that computes it. Simplify it, or narrow the domain."
+            )
+
+
+def find_singularity(
+    setting: Setting, region: Region, expression: Expr, ends_allowed: bool = False
+) -> tuple[Expr, str] | None:
+    """A part that is not proved smooth, and where. With `ends_allowed`, sqrt(0) will do."""
+    for node, clearance, is_closed in _singularities(expression):
+        limit = math.ulp(0.0) if is_closed and ends_allowed else 0.0
+        found = region.maximize(-clearance, Goal(setting.budget // 5, below=limit))
+        if found.upper >= limit:
+            named = zip(setting.problem.variables, setting.locate(region, found.point), strict=True)
+            others = {v: x for v, x in found.point.items() if v not in setting.declared}
+            near = (f"{v} = {x:.4g}" for v, x in (*named, *others.items()) if node.has(v))
+            return node, ", ".join(near)
+    return None
+
+
+def _singularities(expression: Expr) -> Iterator[tuple[Expr, Expr, bool]]:
+    """Each part that is not smooth everywhere, what must be positive for it to be smooth, and
+    whether it is still defined where that is zero."""
     for node in dict.fromkeys(sympy.postorder_traversal(expression)):
         if node.is_number:
             continue
         if isinstance(node, sympy.tan):
-            yield node, Magnitude(sympy.cos(node.args[0]))
+            yield node, Magnitude(sympy.cos(node.args[0])), False
+        elif isinstance(node, sympy.asin | sympy.acos):
+            yield node, 1 - Magnitude(node.args[0]), True
         elif isinstance(node, sympy.log) or (node.is_Pow and not node.exp.is_Integer):
-            yield node, node.args[0]
+            yield node, node.args[0], bool(node.is_Pow and node.exp.is_positive)
         elif node.is_Pow and node.exp < 0:
-            yield node, Magnitude(node.base)
+            yield node, Magnitude(node.base), False
 
 
 def interior_point(setting: Setting, region: Region, what: str) -> Point:

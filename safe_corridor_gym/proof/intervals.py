@@ -144,6 +144,32 @@ def arctan(x: Interval) -> Interval:
     return _increasing(np.arctan, x)
 
 
+def arcsin(x: Interval) -> Interval:
+    return _increasing(np.arcsin, Interval(*np.clip(x, -1.0, 1.0)))
+
+
+def arccos(x: Interval) -> Interval:
+    low, high = np.clip(x, -1.0, 1.0)
+    return _outward(np.arccos(high), np.arccos(low), LIBRARY_ERROR)
+
+
+def sinh(x: Interval) -> Interval:
+    return _increasing(np.sinh, x)
+
+
+def cosh(x: Interval) -> Interval:
+    low, high = np.cosh(absolute(x))
+    return _outward(low, high, LIBRARY_ERROR)
+
+
+def minimum(x: Interval, y: Interval) -> Interval:
+    return Interval(np.minimum(x.low, y.low), np.minimum(x.high, y.high))
+
+
+def maximum(x: Interval, y: Interval) -> Interval:
+    return Interval(np.maximum(x.low, y.low), np.maximum(x.high, y.high))
+
+
 def sin(x: Interval) -> Interval:
     return _wave(np.sin, x, peak=math.pi / 2)
 

@@ -19,6 +19,7 @@ from safe_corridor_gym.proof.objective import Objective
 from safe_corridor_gym.proof.search import Goal, bisect, branch_and_bound
 
 _SLICES = 16
+_MANY_TURNS = 16
 Point = dict[Symbol, float]
 
 
@@ -61,6 +62,9 @@ class Region:
     def moved(self, levels: Sequence[Expr], states: Sequence[Symbol]) -> "Region":
         """The same box in coordinates that suit the levels. Call it before adding constraints."""
         ranges, shifts = dict(self.ranges), {}
+        # The limits of a moved angle would hide its period from `frame`.
+        turns = {x: np.ptp(ranges[x]) / coordinates.period(levels, x) for x in states}
+        states = [state for state in states if turns[state] < _MANY_TURNS]
         for state, (offset, origin) in coordinates.relative_coordinates(levels, states).items():
             reach = self.enclose(state - origin)
             if np.isfinite(reach).all():

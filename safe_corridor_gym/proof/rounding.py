@@ -143,6 +143,6 @@ def _symbolic(step: Step, operands: list[Expr]) -> Expr:
             return 1 / operands[0]
         case "abs":
             return Magnitude(operands[0])
-        case "arctan":
-            return sympy.atan(operands[0])
+        case "arctan" | "arcsin" | "arccos":
+            return getattr(sympy, step.operation.replace("arc", "a"))(operands[0])
     return getattr(sympy, step.operation)(operands[0])

@@ -39,6 +39,8 @@ class Setting:
             ranges[known] = Interval(*widened(self.declared[known], 2 * FLOAT32_ERROR))
         for u, limits in zip(problem.inputs, problem.input_limits, strict=True):
             ranges[u] = Interval(*widened(limits, FLOAT32_ERROR))
+        for parameter, bounds in zip(problem.uncertain, problem.uncertain_bounds, strict=True):
+            ranges[parameter] = Interval(*widened(bounds, 1e-15))
         for pushes in (self.held_disturbance, self.disturbance):
             for w, bound in zip(pushes, problem.disturbance, strict=True):
                 if bound:

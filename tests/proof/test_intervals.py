@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import sympy
 
-from safe_corridor_gym.model.expressions import Magnitude, symbol
+from safe_corridor_gym.model.expressions import Magnitude, Maximum, Minimum, symbol
 from safe_corridor_gym.model.program import Program
 from safe_corridor_gym.proof import intervals as iv
 from safe_corridor_gym.proof.enclosure import Enclosure
@@ -27,6 +27,10 @@ UNARY = {
     "tan": mpmath.tan,
     "tanh": mpmath.tanh,
     "arctan": mpmath.atan,
+    "arcsin": lambda x: mpmath.asin(x) if abs(x) <= 1 else None,
+    "arccos": lambda x: mpmath.acos(x) if abs(x) <= 1 else None,
+    "sinh": mpmath.sinh,
+    "cosh": mpmath.cosh,
 }
 
 
@@ -120,6 +124,8 @@ def test_gradients_enclose_difference_quotients_even_across_poles():
         sympy.tanh(x) * sympy.atan(y - x) + sympy.exp(-(x**2)) - Magnitude(x - y),
         sympy.log(x**2 + 1) * sympy.sqrt(y**2 + sympy.pi) + (x**2 + 2) ** sympy.Rational(1, 3),
         y / x + sympy.tan(x),
+        sympy.asin(x / 7) * sympy.cosh(y) + sympy.acos(y / 7) + sympy.sinh(x),
+        Minimum(x, y**2) - 2 * Maximum(x * y, sympy.S.One),
     ]
     program, random = Program([x, y], expressions), np.random.default_rng(5)
     low = random.uniform(-3, 3, (2, 500))
