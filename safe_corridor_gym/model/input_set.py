@@ -64,3 +64,12 @@ class InputSet:
             return self.centre
         norms = np.maximum(np.linalg.norm(self.faces * self.radius, axis=1), 1e-300)
         return self.best_for_worst(self.faces / norms[:, None], self.offsets / norms)
+
+
+def float32_limits(limits: np.ndarray) -> np.ndarray:
+    """The float32 limits inside the true ones, or the nearest where none lies between them."""
+    nearest = limits.astype(np.float32)
+    low, high = nearest.T
+    low = np.where(low < limits[:, 0], np.nextafter(low, np.float32(np.inf)), low)
+    high = np.where(high > limits[:, 1], np.nextafter(high, np.float32(-np.inf)), high)
+    return np.where((low <= high)[:, None], np.stack([low, high], axis=1), nearest)

@@ -12,7 +12,7 @@ from safe_corridor_gym.barrier.condition import FallLimit
 from safe_corridor_gym.barrier.lifting import least_drift
 from safe_corridor_gym.filtering.status import CODES
 from safe_corridor_gym.model.expressions import Expr
-from safe_corridor_gym.model.input_set import InputSet
+from safe_corridor_gym.model.input_set import InputSet, float32_limits
 from safe_corridor_gym.model.kernels import load_kernels
 from safe_corridor_gym.model.program import Program
 from safe_corridor_gym.proof.certificate import Certificate
@@ -54,7 +54,7 @@ def _source(certificate: Certificate) -> str:
     guards[-1, 1] -= problem.dt
     thresholds = np.array([c.requirement + c.slack for c in conditions])
     tolerances = np.array([c.slack / 4 for c in conditions])
-    ranges = {"": problem.input_limits, "FLOAT32_": _inward_float32(problem.input_limits)}
+    ranges = {"": problem.input_limits, "FLOAT32_": float32_limits(problem.input_limits)}
     ranges |= {"ACCEPTED_": accepted, "GUARD_": guards}
     arrays = {
         **{f"{name}LOW": pairs[:, 0] for name, pairs in ranges.items()},
@@ -87,12 +87,3 @@ def _source(certificate: Certificate) -> str:
             writer("write_rates", "GAIN", gains + drifts),
         ]
     )
-
-
-def _inward_float32(limits: np.ndarray) -> np.ndarray:
-    """The float32 limits inside the true ones, or the nearest where none lies between them."""
-    nearest = limits.astype(np.float32)
-    low, high = nearest.T
-    low = np.where(low < limits[:, 0], np.nextafter(low, np.float32(np.inf)), low)
-    high = np.where(high > limits[:, 1], np.nextafter(high, np.float32(-np.inf)), high)
-    return np.where((low <= high)[:, None], np.stack([low, high], axis=1), nearest)
