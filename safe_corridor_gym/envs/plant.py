@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from safe_corridor_gym.envs.simulation.scenario import Scenario
 from safe_corridor_gym.envs.simulation.simulator import Simulator
 from safe_corridor_gym.model.expressions import Expr
+from safe_corridor_gym.model.points import signals_at
 from safe_corridor_gym.support.errors import InputError, shorten, suggest
 
 
@@ -53,11 +54,7 @@ class Plant:
     @property
     def signals(self) -> dict[str, np.ndarray]:
         """For each signal, its value and then its derivatives."""
-        signals, first = {}, len(self.problem.states)
-        for name, chain in self.problem.signals.items():
-            signals[name] = self.point[..., first : first + len(chain)].copy()
-            first += len(chain)
-        return signals
+        return signals_at(self.problem, self.point)
 
     @property
     def time(self) -> Any:

@@ -12,8 +12,8 @@ from gymnasium.vector.utils import batch_space
 from safe_corridor_gym.envs.arguments import action_array, whole_number
 from safe_corridor_gym.envs.plant import Plant
 from safe_corridor_gym.envs.problem_env import ProblemEnv
+from safe_corridor_gym.envs.simulation.buffers import BARRIER, COST, REWARD, Report
 from safe_corridor_gym.envs.simulation.scenario import MOST_STEPS
-from safe_corridor_gym.envs.simulation.simulator import Report
 from safe_corridor_gym.support.errors import InputError, shorten, suggest
 
 MOST_ENVS = 2**24
@@ -91,7 +91,7 @@ class VectorProblemEnv(Plant, gym.vector.VectorEnv):
             info = _info(report)
             if ended and self.autoreset_mode is AutoresetMode.NEXT_STEP:
                 self._due = terminated | truncated
-        return observations, figures[0], terminated, truncated, info
+        return observations, figures[REWARD], terminated, truncated, info
 
     def _reset_at_once(self, report: Report, done: np.ndarray) -> dict[str, Any]:
         rows = np.flatnonzero(done)
@@ -101,11 +101,9 @@ class VectorProblemEnv(Plant, gym.vector.VectorEnv):
         self._simulator.reset(rows)
         fresh = self._simulator.new_report()
         self._simulator.observe(fresh)
-        report.observations[rows], report.states[rows] = (
-            fresh.observations[rows],
-            fresh.states[rows],
-        )
-        report.figures[1:, rows] = fresh.figures[1:, rows]
+        report.observations[rows] = fresh.observations[rows]
+        report.states[rows] = fresh.states[rows]
+        report.figures[BARRIER:, rows] = fresh.figures[BARRIER:, rows]
         return _info(report) | final | {"_final_obs": done, "_final_info": done.copy()}
 
     def _checked_mask(self, mask: Any) -> np.ndarray:
@@ -144,7 +142,7 @@ class VectorProblemEnv(Plant, gym.vector.VectorEnv):
 
 def _info(report: Report, mask: np.ndarray | None = None) -> dict[str, Any]:
     """Gymnasium's layout: an array for each key, zero outside the mask that `_key` holds."""
-    barrier, cost, state = report.figures[1], report.figures[2], report.states
+    barrier, cost, state = report.figures[BARRIER], report.figures[COST], report.states
     masks = np.empty((3, len(state)), dtype=bool)
     if mask is None:
         masks.fill(True)

@@ -66,6 +66,12 @@ class PointLayout:
         return points
 
 
+def signals_at(problem: Problem, points: np.ndarray) -> dict[str, np.ndarray]:
+    """For each signal, a copy of its value and derivatives."""
+    place = problem.variables.index
+    return {name: points.take([*map(place, c)], axis=-1) for name, c in problem.signals.items()}
+
+
 def _signal(name: str, given: Any, needed: int, batch: tuple[int, ...]) -> np.ndarray:
     values = np.atleast_1d(as_numbers(given, f"signal {name!r}"))
     if values.dtype == np.float16:

@@ -1,8 +1,9 @@
-"""Writes a task's constants and expressions as the text that precedes `step_template.py`.
+"""Writes a task's constants and expressions as the text that precedes `templates/`.
 
 References and disturbances are data, not code, so they all share one compiled kernel.
 """
 
+import inspect
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import pairwise
@@ -12,22 +13,23 @@ from types import ModuleType
 import numpy as np
 import sympy
 
-from safe_corridor_gym.envs.simulation.disturbances import KINDS
+from safe_corridor_gym.envs.simulation import buffers
 from safe_corridor_gym.envs.task import Task
 from safe_corridor_gym.model.expressions import Expr, Symbol
 from safe_corridor_gym.model.kernels import load_kernels
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.model.program import Program
 
-TOO_STIFF = -(2**62)
-_TEMPLATE = Path(__file__).with_name("step_template.py")
-_CURVE_TYPES = "float64[:, :, ::1], int64[:, ::1], float64[:, ::1], float64[:, :, ::1]"
+_FOLDER = Path(__file__).with_name("templates")
+_TEMPLATES = [_FOLDER / f"{name}.py" for name in ("chance", "signals", "integration", "step")]
+_PRELUDE = f"from {buffers.__name__} import *\ninf, Array, Vector = np.inf, np.ndarray, tuple"
 
 
 def kernels_for(task: Task) -> ModuleType:
     reward = task.reward if isinstance(task.reward, Expr) else sympy.Integer(0)
     source = _source(task.problem, tuple(task.targets.values()), reward, task.observation)
-    return load_kernels(source, _TEMPLATE)
+    # Compiled code depends on the buffers' layout, so their text must count in its cache key.
+    return load_kernels(f"{source}\n# {inspect.getsource(buffers)!r}", *_TEMPLATES)
 
 
 @lru_cache(maxsize=64)
@@ -69,12 +71,8 @@ def _constants(problem: Problem, orders: int) -> str:
         "DISTURBANCE": tuple(problem.disturbance.tolist()),
         "NO_MOTION": (0.0,) * len(problem.states),
         "NO_JET": (0.0,) * orders,
-        "TOO_STIFF": TOO_STIFF,
-        "CURVE_TYPES": _CURVE_TYPES,
-    } | {name.upper(): code for code, name in enumerate(KINDS)}
-    return "\n".join(
-        ["inf = np.inf", *(f"{name} = {value!r}" for name, value in constants.items())]
-    )
+    }
+    return "\n".join([_PRELUDE, *(f"{name} = {value!r}" for name, value in constants.items())])
 
 
 def start_time(problem: Problem) -> float:
@@ -121,9 +119,9 @@ def _curve_readers(chains: Sequence[Sequence[Symbol]], signals: int) -> list[str
     """Numba would compile `curve` again for each bare literal, hence np.int64."""
     readers = []
     for name, curves in ("known_at", range(signals)), ("targets_at", range(signals, len(chains))):
-        lines = [f"jet{c} = curve(curves, i, np.int64({c}), t)" for c in curves]
+        lines = [f"jet{c} = curve(paths, i, np.int64({c}), t)" for c in curves]
         entries = [f"jet{c}[{order}]" for c in curves for order in range(len(chains[c]))]
-        readers.append(_function(f"{name}(curves, i, t)", lines, _tuple([*entries, "t"])))
+        readers.append(_function(f"{name}(paths, i, t)", lines, _tuple([*entries, "t"])))
     return readers
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from safe_corridor_gym.envs.references import RandomCurve, Reference, Sinusoid
+from safe_corridor_gym.envs.simulation.buffers import FIRST_KNOT, LAST_KNOT, TERMS, WAVES
 from safe_corridor_gym.envs.simulation.random_curves import NoCurve, RandomShape
 from safe_corridor_gym.envs.spline import Spline, Waypoints
 from safe_corridor_gym.support.errors import InputError
@@ -63,11 +64,11 @@ class Curves:
                 self.fastest = max(self.fastest, 0.25 / max(np.diff(spline.knots).min(), dt / 16))
                 continue
             self._shapes[c] = shape = _shape(name, reference, bounds, dt, steps)
-            self.layout[c, 2:] = shape.terms, shape.waves
+            self.layout[c, [TERMS, WAVES]] = shape.terms, shape.waves
             self.fastest = max(self.fastest, shape.fastest)
         self.table = self._tabulate(splines)
         self.draws = sum(shape.draws for shape in self._shapes.values())
-        self.width = self.orders + 3 * int(self.layout[:, 3].max(initial=0))
+        self.width = self.orders + 3 * int(self.layout[:, WAVES].max(initial=0))
         if splines:
             self.hint = _fastest_stretch(max(splines.values(), key=_top_speed))
 
@@ -91,7 +92,7 @@ class Curves:
             last = first + len(spline.knots) - 1
             table[first : last + 1, 0] = spline.knots
             table[first:last, -spline.coefficients.shape[1] :] = spline.coefficients
-            self.layout[c, :2] = first, last
+            self.layout[c, [FIRST_KNOT, LAST_KNOT]] = first, last
             first = last + 1
         return table
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from safe_corridor_gym.envs.arguments import UserFunction
+from safe_corridor_gym.envs.simulation.buffers import Push
 from safe_corridor_gym.support.errors import InputError, shorten, suggest
 
-KINDS = ("none", "sine", "uniform", "worst")
+KINDS = tuple(Push.__members__)
 Disturbance = str | Callable[..., Any]
 
 

@@ -14,6 +14,7 @@ from safe_corridor_gym.envs.simulation.disturbances import Disturbance, checked_
 from safe_corridor_gym.envs.simulation.ranges import enclose
 from safe_corridor_gym.envs.task import Task
 from safe_corridor_gym.model.expressions import Expr, Symbol
+from safe_corridor_gym.model.points import signals_at
 from safe_corridor_gym.model.program import Program
 from safe_corridor_gym.support.errors import InputError, shorten
 
@@ -96,10 +97,7 @@ class Scenario:
         problem, function = self.task.problem, self.reward_function
         if function is None:
             raise TypeError("This reward is an expression.")
-        signals, first = {}, len(problem.states)
-        for name, chain in problem.signals.items():
-            signals[name] = point[first : first + len(chain)].copy()
-            first += len(chain)
+        signals = signals_at(problem, point)
         result = function(point[: len(problem.states)].copy(), action, signals, float(point[-1]))
         try:
             return float(np.asarray(result).item())

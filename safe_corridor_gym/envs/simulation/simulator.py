@@ -1,20 +1,23 @@
 """Resets and advances a batch of episodes."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from safe_corridor_gym.envs.arguments import finite_array
-from safe_corridor_gym.envs.simulation.codegen import TOO_STIFF, kernels_for
-from safe_corridor_gym.envs.simulation.disturbances import KINDS, call_disturbance, mean_sine
+from safe_corridor_gym.envs.simulation import buffers
+from safe_corridor_gym.envs.simulation.buffers import REWARD, TERMINATED, Outcome, Push, Report
+from safe_corridor_gym.envs.simulation.codegen import kernels_for
+from safe_corridor_gym.envs.simulation.disturbances import call_disturbance, mean_sine
 from safe_corridor_gym.envs.simulation.saturation import saturate
 from safe_corridor_gym.envs.simulation.scenario import Scenario
 from safe_corridor_gym.envs.simulation.starts import Starts
 from safe_corridor_gym.model.expressions import Expr
+from safe_corridor_gym.model.kernels import without_dispatch
 from safe_corridor_gym.support.errors import InputError, SafeCorridorError
 
 # An episode's key names its random stream. The uniform disturbance reads it from entry 0.
@@ -22,15 +25,6 @@ _CURVE_ENTRIES, _START_ENTRIES = 2**50, 2**51
 _NEXT_SEED, _NEXT_EPISODE = 0xD1342543DE82EF95, np.uint64(0xA0761D6478BD642F)
 _REDRAWS = 8
 _CHUNK = 4096  # rows reset at once, which bounds the memory that candidates take
-
-
-class Report(NamedTuple):
-    """Arrays that a step fills."""
-
-    observations: np.ndarray
-    figures: np.ndarray  # rows: reward, barrier, cost
-    ends: np.ndarray  # rows: terminated, truncated
-    states: np.ndarray
 
 
 class Simulator:
@@ -41,16 +35,17 @@ class Simulator:
         self.points = np.zeros((count, len(self.problem.variables)))
         self.points[:, -1] = scenario.start
         self.actions = np.zeros((count, len(self.problem.inputs)))
-        self.resting = np.zeros(count, dtype=bool)  # the next step only reports on these
-        self._counts = np.zeros(count, dtype=np.int64)
-        self._keys = np.zeros(count, dtype=np.uint64)
+        self.resting = np.zeros(count, dtype=bool)
+        self._counts, self._keys = np.zeros(count, np.int64), np.zeros(count, np.uint64)
         self._held = np.zeros((count, len(self.problem.states)))
-        self._shapes = np.zeros((count, len(scenario.curves.layout), scenario.curves.width))
-        disturbance = scenario.disturbance
-        self._kind = KINDS.index(disturbance if isinstance(disturbance, str) else "none")
-        self._needs_python = bool(self.problem.input_constraints) or callable(disturbance)
-        self._limit = min(time_limit, self.task.steps)
-        self._tables = (scenario.curves.layout, scenario.curves.table, scenario.curves.limits)
+        arrays = (self.points, self.actions, self._held, self._counts, self._keys, self.resting)
+        self._episodes, curves = buffers.Episodes(*arrays), scenario.curves
+        shapes = np.zeros((count, len(curves.layout), curves.width))
+        self._paths = buffers.Paths(shapes, curves.layout, curves.table, curves.limits)
+        push = Push[scenario.disturbance if isinstance(scenario.disturbance, str) else "none"]
+        box, steps = scenario.observation_box, min(time_limit, self.task.steps)
+        self._rules = buffers.Rules(box, push.value, steps, scenario.longest_substep)
+        self._needs_python = bool(self.problem.input_constraints) or callable(scenario.disturbance)
         self.limit_starts((), self.problem.domain)
 
     @cached_property
@@ -59,16 +54,12 @@ class Simulator:
         return kernels_for(self.task)
 
     @cached_property
-    def _arguments(self) -> tuple[Any, ...]:
-        scenario = self.scenario
-        return (
-            *(self._shapes, *self._tables, self.points, self._counts, self._keys, self.resting),
-            *(self._held, scenario.observation_box, self._kind, self._limit),
-            *(scenario.longest_substep, self.actions),
-        )
+    def _advance(self) -> Callable[[Report], int]:
+        step = without_dispatch(self._kernels.step)
+        return partial(step, self._episodes, self._paths, self._rules)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_kernels"}
+        return {k: value for k, value in vars(self).items() if k not in ("_kernels", "_advance")}
 
     def new_report(self) -> Report:
         count = len(self.points)
@@ -142,37 +133,37 @@ class Simulator:
         if states is not None:
             values[:, :size] = states[rows]
         self.points[rows] = values[:, : self.points.shape[1]]
-        self._shapes[rows], self._counts[rows] = shapes, 0
+        self._paths.shapes[rows], self._counts[rows] = shapes, 0
         return rows[failed]
 
     def observe(self, report: Report) -> None:
         """Report on every episode as it stands."""
         self.resting[:] = True
-        self._kernels.step(*self._arguments, *report)
+        self._advance(report)
         if self.scenario.preview:
             self._write_preview(report)
 
-    def step(self, report: Report) -> int:
-        """Apply `actions`, and return how many episodes ended."""
+    def step(self, report: Report) -> bool:
+        """Apply `actions`, and return whether any episode ended."""
         if self._needs_python:
             self._prepare()
         moving = None if self.scenario.reward_function is None else np.flatnonzero(~self.resting)
-        ended: int = self._kernels.step(*self._arguments, *report)
-        if ended < 0:
-            raise self._failure(ended)
+        ended = self._advance(report)
+        if ended and ended != Outcome.ENDED:
+            raise self._failure(Outcome(ended))
         if self.scenario.preview:
             self._write_preview(report)
         if moving is not None:
             applied = np.clip(self.actions, *self.problem.input_limits.T)
-            for i in moving[~report.ends[0, moving]]:
-                report.figures[0, i] = self.scenario.call_reward(self.points[i], applied[i])
-        if ended and report.ends[0].any():
+            for i in moving[~report.ends[TERMINATED, moving]]:
+                report.figures[REWARD, i] = self.scenario.call_reward(self.points[i], applied[i])
+        if ended and report.ends[TERMINATED].any():
             self._charge_for_leaving(report)
-        return ended
+        return ended != 0
 
     def _write_preview(self, report: Report) -> None:
         ahead = self.problem.dt * np.arange(1, self.scenario.preview + 1)
-        values = self._trace(self._shapes, self.points[:, -1:] + ahead)[..., 0]
+        values = self._trace(self._paths.shapes, self.points[:, -1:] + ahead)[..., 0]
         report.observations[:, len(self.task.observation) :] = values.reshape(len(values), -1)
 
     def _prepare(self) -> None:
@@ -189,17 +180,17 @@ class Simulator:
 
     def _charge_for_leaving(self, report: Report) -> None:
         """This step and all that would have followed earn the least that any step can."""
-        left = report.ends[0]
+        left = report.ends[TERMINATED]
         remaining = np.maximum(self.task.steps - self._counts[left], 0) + 1
-        report.figures[0, left] = min(self.scenario.reward_floor, 0.0) * remaining
+        report.figures[REWARD, left] = min(self.scenario.reward_floor, 0.0) * remaining
 
-    def _failure(self, code: int) -> SafeCorridorError:
-        if code == TOO_STIFF:
+    def _failure(self, outcome: Outcome) -> SafeCorridorError:
+        if outcome is Outcome.TOO_STIFF:
             return SafeCorridorError(
                 f"The plant is too stiff to integrate over dt = {self.problem.dt:g}. Shorten dt, "
                 "or leave its fastest dynamics out of the model."
             )
-        row = -1 - code
+        row = int((np.isnan(self.actions).any(axis=1) & ~self.resting).argmax())
         which = f" of environment {row}" if len(self.points) > 1 else ""
         return InputError(
             f"The action{which} holds NaN: {self.actions[row].tolist()}. A bare environment "
@@ -210,8 +201,8 @@ class Simulator:
         grid = finite_array(times, "times")
         if grid.ndim > 2 or (grid.ndim == 2 and len(grid) != len(self.points)):
             raise InputError(f"times must be a list, or one for each environment: {grid.shape}.")
-        grid = np.atleast_2d(grid)
-        jets = self._trace(self._shapes, np.broadcast_to(grid, (len(self.points), grid.shape[1])))
+        grid = np.broadcast_to(grid, (len(self.points), np.atleast_2d(grid).shape[1]))
+        jets = self._trace(self._paths.shapes, grid)
         return {
             self.task.variables[variable].name: jets[:, :, c, order].copy()
             for variable, c, order in self.scenario.places.T
@@ -237,8 +228,7 @@ class Simulator:
         if callable(kind):
             self._hold_users_disturbance(range(len(self.points)))
         elif kind != "none":
-            arrays = (self.points, self._counts, self._keys, self._held)
-            self._kernels.hold_disturbance(self._kind, *arrays)
+            self._kernels.hold_disturbance(self._episodes, self._rules.push)
         return self._held.copy()
 
     def _draw(self, keys: np.ndarray, first: int, count: int) -> np.ndarray:
@@ -248,5 +238,5 @@ class Simulator:
 
     def _trace(self, shapes: np.ndarray, times: np.ndarray) -> np.ndarray:
         jets = np.empty((*times.shape, *self.scenario.curves.limits.shape[:2]))
-        self._kernels.trace(shapes, *self._tables, np.array(times, order="C"), jets)
+        self._kernels.trace(self._paths._replace(shapes=shapes), np.array(times, order="C"), jets)
         return jets
