@@ -58,7 +58,7 @@ def load_kernels(generated_source: str, *templates: PathLike) -> ModuleType:
             notice.start()
             try:
                 _load_through_cache(name, source, cache_folder("kernels") / digest)
-            except OSError:
+            except (OSError, RuntimeError):  # Numba's, if the folder is deleted meanwhile
                 _execute(name, source, None)
             finally:
                 notice.cancel()

@@ -28,3 +28,10 @@ def test_only_a_long_compile_is_announced(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(kernels, "QUIET_SECONDS", 0.0)
     kernels.load_kernels(f"import time; time.sleep(0.5); slow = {str(tmp_path)!r}")
     assert capsys.readouterr().err.count("still compiling") == 1
+
+
+def test_the_cache_may_be_deleted_during_a_compile(tmp_path, monkeypatch):
+    monkeypatch.setenv("SAFE_CORRIDOR_CACHE", str(tmp_path))
+    source = f"import shutil; shutil.rmtree({str(tmp_path)!r}, ignore_errors=True)\n"
+    source += "@kernel('f8(f8)')\ndef twice(x): return 2 * x"
+    assert kernels.load_kernels(source).twice(2.0) == 4
