@@ -14,6 +14,7 @@ from safe_corridor_gym.model import description as keys
 from safe_corridor_gym.model.equations import Equations
 from safe_corridor_gym.model.expressions import Expr, Symbol, signal_symbols, symbol
 from safe_corridor_gym.model.frozen import UNCHANGEABLE, FrozenDict, frozen_array
+from safe_corridor_gym.model.multibody.importer import import_mujoco
 from safe_corridor_gym.model.nearest_input import nearest_input
 from safe_corridor_gym.model.program import Program
 from safe_corridor_gym.model.toml_text import toml_text
@@ -137,6 +138,28 @@ class Problem:
         optional = (*keys.OPTIONAL_KEYS, "format_version")
         keys.check_keys(data, keys.REQUIRED_KEYS, optional, "problem")
         return cls(**{key: value for key, value in data.items() if key != "format_version"})
+
+    @classmethod
+    def from_mujoco(
+        cls,
+        model: Any,
+        barriers: Sequence[str | Expr],
+        *,
+        dt: float | None = None,
+        domain: Mapping[str, Sequence[float | str]] | None = None,
+        **keys: Any,
+    ) -> "Problem":
+        """Derive the equations of up to 16 hinge and slide joints, without contacts and stops.
+
+        The states are the joints, then NAME_rate for each. The inputs are the controls.
+
+        Args:
+            model: A MuJoCo environment, or with `dt` an MjModel or the path of an XML file.
+            barriers: They may also use NAME_x, NAME_y and NAME_z of a body or a site.
+            domain: Ranges by the states' names, in place of those that are estimated.
+            keys: Other keys of a problem, such as `parameters` or `delay`.
+        """
+        return import_mujoco(cls.from_dict, model, dt, domain, {"barriers": barriers, **keys})
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of a problem file, as plain data. Format 1 is used where it suffices."""
