@@ -52,7 +52,7 @@ class Engine(ABC):
         self.point, self._applied = self._one.points[0], self._one.applied[0]
         self.point[:], self._after = self.layout.blank, np.empty_like(self._one.points)
         self._action_view, self._after_view = self._one.actions[0].data, self._after[0].data
-        self._correction_view, self._code_view = self._one.corrections.data, self._one.codes.data
+        self.corrections, self._code_view = self._one.corrections, self._one.codes.data
 
     def __reduce__(self) -> tuple[Any, ...]:
         arguments = (self.certificate, self.smoothing, self.solver, self._alarm)
@@ -80,8 +80,8 @@ class Engine(ABC):
             )
         return given.reshape(shape)
 
-    def filter_one(self, action: Any) -> tuple[np.ndarray, int, float]:
-        """The input to apply at `self.point`, its code and its correction."""
+    def filter_one(self, action: Any) -> tuple[np.ndarray, int]:
+        """The input to apply at `self.point`, and its code. `corrections[0]` is then set."""
         dtype = copy_floats(action, self._action_view)
         if dtype is None:
             self._one.actions[0] = action = self.actions(action, ())
@@ -90,7 +90,7 @@ class Engine(ABC):
         if code & UNUSUAL:
             code = self._filter_or_undo(self._one, dtype is FLOAT32, None)
         applied = self._applied.copy() if dtype is FLOAT64 else self._applied.astype(dtype)
-        return applied, code, self._correction_view[0]
+        return applied, code
 
     def filter_many(
         self, points: np.ndarray, actions: Any, ignored: np.ndarray | None = None
@@ -125,6 +125,12 @@ class Engine(ABC):
         elif len(self._memory):
             self._memory[rows] = math.nan
 
+    def covers(self, points: np.ndarray) -> np.ndarray:
+        """For each row, whether an episode may start there."""
+        chains = {name: points[:, at : at + count] for name, at, _, count in self.layout.signals}
+        states, times = points[:, : len(self.problem.states)], points[:, -1]
+        return np.asarray(self.certificate.contains(states, chains, times))
+
     def start_limits(self) -> Sequence[Expr] | Callable[..., Any]:
         """The certified set, in a form that a task's `limit_starts` takes."""
         return self.certificate.contains
@@ -134,8 +140,8 @@ class Engine(ABC):
         try:
             everything = self._filter(batch, as_float32)
             if ignored is not None:
-                lacking = ignored & (batch.codes & NOT_FINITE != 0)
-                batch.applied[lacking] = self.problem.input_limits.mean(axis=1)
+                if (lacking := ignored & (batch.codes & NOT_FINITE != 0)).any():
+                    batch.applied[lacking] = self.problem.resting_input
                 batch.codes[ignored], batch.corrections[ignored] = SKIPPED, 0.0
                 batch.memory[ignored] = math.nan
                 everything = int(np.bitwise_or.reduce(batch.codes))
@@ -182,7 +188,8 @@ class Engine(ABC):
 def _clock(problem: Problem) -> list[Expr]:
     """The time, if the proof ends with its range: sooner or later, any run gets there."""
     ends = problem.time is not None and math.isfinite(problem.time[1])
-    return [problem.t] if ends and any(rate.has(problem.t) for rate in problem.dynamics) else []
+    is_read = ends and any(problem.t in problem.variables_in(law) for law in problem.dynamics)
+    return [problem.t] if is_read else []
 
 
 def _check_precision(value: Any, what: str, needs_float64: bool, why: str = "") -> None:

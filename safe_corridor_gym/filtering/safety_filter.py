@@ -83,7 +83,7 @@ class SafetyFilter:
                     applied, batch = engine.filter_many(points, action)
                     return FilterResult(applied, *outcome(batch.codes))
                 engine.point[:] = points
-            applied, code, _ = engine.filter_one(action)
+            applied, code = engine.filter_one(action)
         triggered, intervened, status, guaranteed = _OUTCOMES[code]
         return _new(FilterResult, (applied, triggered, intervened, status, guaranteed))
 

@@ -6,6 +6,7 @@ Each solve starts afresh, so that an answer never depends on earlier ones, and n
 that cannot be pickled.
 """
 
+import signal
 from collections.abc import Callable
 from functools import cache
 
@@ -47,6 +48,8 @@ def solve_with_osqp(
         verbose=False,
     )
     result = solver.solve(raise_error=False)
+    if result.info.status_val == osqp.SolverStatus.OSQP_SIGINT:  # it took Ctrl-C for itself
+        signal.raise_signal(signal.SIGINT)
     solved = (osqp.SolverStatus.OSQP_SOLVED, osqp.SolverStatus.OSQP_SOLVED_INACCURATE)
     return np.array(result.x, dtype=float) if result.info.status_val in solved else None
 

@@ -1,10 +1,8 @@
 """Ties an environment to a Certificate: checks that they agree, and reads the state."""
 
-import copy
 from collections.abc import Callable
 from typing import Any
 
-import cloudpickle
 import gymnasium as gym
 import numpy as np
 
@@ -23,23 +21,12 @@ from safe_corridor_gym.wrappers.agreement import (
     check_same_plant,
     check_sample_time,
 )
-from safe_corridor_gym.wrappers.task import each_attribute, find_task
+from safe_corridor_gym.wrappers.choices import INDEXED, Choices
+from safe_corridor_gym.wrappers.rebuilding import Pickled, restored
+from safe_corridor_gym.wrappers.task import find_task
 
 Reader = Callable[[Any], Any]
-_FOR_CERTIFY = ("margin", "alpha", "a", "b", "k")
-
-
-class Pickled:
-    """Stands in for a value while it is pickled, so that lambdas survive, and unpickles as it."""
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return cloudpickle.loads, (cloudpickle.dumps(self.value),)
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Any:
-        return copy.deepcopy(self.value, memo)
+_FOR_CERTIFY = ("method", "lift", "margin", "alpha", "a", "b", "k")
 
 
 class Binding:
@@ -50,7 +37,12 @@ class Binding:
         self.readers = readers = {name: arguments[name] for name in ("state", "signals", "time")}
         self.batch = (env.num_envs,) if isinstance(env, gym.vector.VectorEnv) else ()
         self.penalty = checked_weight(arguments["penalty"], "penalty")
-        alarm, source = Alarm(arguments["on_failure"]), arguments["problem"]
+        alarm, source = Alarm(arguments["on_failure"]), restored(arguments["problem"])
+        if arguments["start"] not in (None, "certified"):
+            raise InputError(
+                f'start must be None or "certified", not {shorten(arguments["start"])}.'
+            )
+        self.starts_certified = arguments["start"] is not None
         for name, reader in readers.items():
             if reader is not None and not callable(reader):
                 raise InputError(f"{name}= must be a function of the unwrapped environment.")
@@ -62,13 +54,18 @@ class Binding:
                 f"has a Problem of its own. Got {shorten(source)}."
             )
         problem = source if isinstance(source, Problem) else source.problem
-        check_action_space(env.single_action_space if self.batch else env.action_space, problem)
         check_inner_wrappers(env, is_task=own is not None)
-        check_sample_time(each_attribute(self.env, "dt"), problem)
+        self.space = env.single_action_space if self.batch else env.action_space
+        self.choices = Choices(self.space, problem) if isinstance(self.space, INDEXED) else None
+        if self.choices is None:
+            check_action_space(self.space, problem)
+        check_sample_time(self.env, problem)
         if readers["state"] is None:
             check_same_plant(own, problem, same_barriers=isinstance(source, Certificate))
 
         given = {name: arguments[name] for name in _FOR_CERTIFY if arguments[name] is not None}
+        if isinstance(source, Certificate) and given.get("method") in ("auto", source.method):
+            del given["method"]
         if given and isinstance(source, Certificate):
             raise InputError(
                 f"A Certificate fixes {', '.join(given)}. Pass the Problem, or certify again."
@@ -94,12 +91,19 @@ class Binding:
         if self._point_source is not None:
             return self._point_source.point
         state, signals, time = map(self._ask, self.readers)
-        if self.batch and np.shape(state) == self.batch:
-            state = np.reshape(state, (-1, 1))
-        if as_numbers(state, "state").shape[:-1] != self.batch:
+        shape = as_numbers(state, "state").shape
+        if self.batch and shape == self.batch:
+            state = [[x] for x in state] if isinstance(state, list | tuple) else np.c_[state]
+        elif shape[:-1] != self.batch:
             expected = f"one row for each of {self.batch[0]} environments" if self.batch else "one"
-            raise InputError(f"state= returned shape {np.shape(state)}: expected {expected}.")
+            hint = " Transpose it." if self.batch and shape[1:] == self.batch else ""
+            raise InputError(f"state= returned shape {shape}: expected {expected}.{hint}")
         return self.engine.pack(state, signals, time)
+
+    def no_action(self) -> Any:
+        """What `safe_action` holds where the plant got nothing."""
+        values = np.tile(self.engine.problem.resting_input, (*self.batch, 1))
+        return self.choices.indices(values) if self.choices else values.astype(self.space.dtype)
 
     def _ask(self, name: str) -> Any:
         reader = self.readers[name]

@@ -3,7 +3,6 @@
 import array
 import collections
 import itertools
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -14,14 +13,6 @@ import safe_corridor_gym as scg
 from benchmarks.safety.problems import load
 
 STILL = {"r": [0.0, 0.0]}
-
-
-@pytest.fixture
-def eager_threads():
-    interval = sys.getswitchinterval()
-    sys.setswitchinterval(1e-6)
-    yield
-    sys.setswitchinterval(interval)
 
 
 def test_threads_that_share_a_filter_get_their_own_answers(eager_threads):

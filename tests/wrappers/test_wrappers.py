@@ -10,40 +10,11 @@ from gymnasium.vector import AutoresetMode
 
 import safe_corridor_gym as scg
 from benchmarks.safety.problems import load
+from wrappers.plants import Wall, wrapped_wall
 
 pytestmark = pytest.mark.filterwarnings("ignore::safe_corridor_gym.GuaranteeWarning")
 UPRIGHT = {"x_init": 0.03, "y_init": 0.02}
 KEYS = ("safe_action", "triggered", "intervened", "correction", "status", "guaranteed")
-
-
-class Wall(gym.Env):
-    """The corridor with a still reference, solved exactly, and a push outward of any strength."""
-
-    dt = 0.01
-    action_space = gym.spaces.Box(-2, 2, (1,), np.float32)
-    observation_space = gym.spaces.Box(-np.inf, np.inf, (1,), np.float64)
-
-    def __init__(self, push=0.3, steps=10**6):
-        self.push, self.steps = push, steps
-
-    def reset(self, *, seed=None, options=None):
-        super().reset(seed=seed)
-        self.x, self.left = (
-            (options or {}).get("x", self.np_random.uniform(-0.44, 0.44)),
-            self.steps,
-        )
-        return np.array([self.x]), {}
-
-    def step(self, action):
-        self.got = action
-        forcing = float(action[0]) + self.push * np.sign(self.x)
-        self.x, self.left = (self.x + forcing) * np.exp(self.dt) - forcing, self.left - 1
-        return np.array([self.x]), 1.0, False, self.left == 0, {}
-
-
-def wrapped_wall(wall, problem=None, **options):
-    readers = {"state": lambda env: [env.x], "signals": lambda env: {"r": [0.0, 0.0]}}
-    return scg.SafetyWrapper(wall, problem or load("corridor"), **readers, **options)
 
 
 def run(env, x, action, steps):
@@ -66,7 +37,7 @@ def test_each_key_keeps_its_type():
     infos = run(env, 0.0, 2.0, 40) + run(env, 0.6, np.nan, 3)
     assert scg.Status.ACTION_REPLACED in scg.Status(infos[-1]["status"])
     assert scg.Status(np.int64(127)) == ~scg.Status.OK
-    expected = (np.ndarray, bool, bool, float, np.int64, bool)
+    expected = (np.ndarray, bool, bool, np.float64, np.int64, bool)
     assert {tuple(type(info[key]) for key in KEYS) for info in infos} == {expected}
 
 
@@ -166,12 +137,14 @@ def test_the_vector_wrapper_is_many_single_ones(mode):
         (*expected, theirs), (*found, ours) = singles.step(actions), batch.step(actions)
         assert all(np.array_equal(*pair) for pair in zip(expected, found, strict=True))
         assert ours["guaranteed"].all()
-        for wanted, got in [(theirs, ours), (theirs.get("final_info", {}), ours.get("final_info"))]:
-            for key in set(KEYS) & set(wanted):
-                rows = wanted[f"_{key}"]
-                assert (
-                    np.array_equal(wanted[key][rows], got[key][rows]) and got[f"_{key}"][rows].all()
-                )
+        stepped = ours["_guaranteed"] & ~ours.get("_final_info", np.False_)
+        assert (~ours["_guaranteed"] == (found[1] == 0)).all()
+        for key in KEYS:
+            assert np.array_equal(theirs[key][stepped], ours[key][stepped])
+            if "final_info" in theirs:
+                wanted, got, rows = theirs["final_info"], ours["final_info"], theirs["_final_info"]
+                assert np.array_equal(wanted[key][rows], got[key][rows])
+                assert np.array_equal(got[f"_{key}"], rows)
         if mode == AutoresetMode.DISABLED and found[3].any():
             for envs in (singles, batch):
                 envs.reset(options={"reset_mask": found[3]})
