@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.support.errors import InputError, shorten
 
 
@@ -59,6 +60,22 @@ def action_array(action: Any, shape: tuple[int, ...], names: Sequence[str]) -> n
             f"The action has shape {array.shape}, but the inputs ({', '.join(names)}) need {shape}."
         )
     return array.reshape(shape)
+
+
+def chosen_inputs(action: Any, shape: tuple[int, ...], problem: Problem) -> np.ndarray:
+    """The inputs for an action that holds an index into each input's choices."""
+    indices, inputs = action_array(action, shape, problem.input_names), np.empty(shape)
+    for column, (name, choices) in enumerate(
+        zip(problem.input_names, problem.choices, strict=True)
+    ):
+        index, values = indices[..., column], choices or ()
+        if not ((index >= 0) & (index < len(values)) & (index == np.floor(index))).all():
+            raise InputError(
+                f"The action {shorten(action)} must hold an index, from 0 to {len(values) - 1}, "
+                f"into the choices of {name}: {shorten(list(values))}."
+            )
+        inputs[..., column] = np.take(values, index.astype(np.intp))
+    return inputs
 
 
 class UserFunction:

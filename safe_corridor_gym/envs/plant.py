@@ -1,6 +1,7 @@
 """What the single and the vector environment both show of their plant."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from safe_corridor_gym.model.expressions import Expr
 from safe_corridor_gym.model.points import signals_at
 from safe_corridor_gym.support.errors import InputError, shorten, suggest
 
+_ALWAYS_FIXED = frozenset({"dt", "problem", "task", "point"})
+_HONOURED = {"render_mode", "autoreset_mode"}
+
 
 class Plant:
     """In a vector environment every array here has a leading axis, one entry an environment.
@@ -21,12 +25,22 @@ class Plant:
         problem: The plant and its constraints.
         dt: The sample time.
         point: The current value of each of `problem.variables`. Steps change it in place.
+            Its states are those that the sensor measures.
         certification_hint: What in this environment's arguments may keep it from being certified.
     """
 
     point: np.ndarray
+    _fixed = _ALWAYS_FIXED
+
+    def __init_subclass__(cls) -> None:
+        """Assigning to a task's argument would do nothing. A user's subclass may use the name."""
+        ours = cls.__module__.startswith(__name__.rpartition(".")[0])
+        arguments = {*inspect.signature(cls.__init__).parameters} if ours else set()
+        cls._fixed = _ALWAYS_FIXED | (arguments - _HONOURED)
+        super().__init_subclass__()
 
     def _attach(self, scenario: Scenario, count: int, rows: int | slice, time_limit: int) -> None:
+        vars(self).pop("_simulator", None)
         self.task, self.problem = scenario.task, scenario.task.problem
         self.dt = self.problem.dt
         self.certification_hint = scenario.curves.hint
@@ -34,8 +48,20 @@ class Plant:
         self._make_views()
 
     def _make_views(self) -> None:
-        self.point = self._simulator.points[self._rows]
+        vars(self)["point"] = self._simulator.points[self._rows]
+        self._truth = self._simulator.truths[self._rows]
+        self._indexed = all(self.problem.choices)
         self._action = self._simulator.actions[self._rows]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self._fixed and "_simulator" in vars(self):
+            current = vars(self).get(name)
+            if not (value is current or (name == "dt" and value == current)):
+                raise AttributeError(
+                    f"{name} is fixed once the environment is made, since the simulator and any "
+                    "proof depend on it. Make another environment with the value you want."
+                )
+        super().__setattr__(name, value)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -43,13 +69,18 @@ class Plant:
 
     @property
     def state(self) -> np.ndarray:
-        """A copy of the state, in the Problem's order. Assigning to it moves the plant."""
-        return self.point[..., : len(self.problem.states)].copy()
+        """A copy of the true state, in the Problem's order. Assigning to it moves the plant."""
+        return self._truth[..., : len(self.problem.states)].copy()
 
     @state.setter
     def state(self, state: ArrayLike) -> None:
-        states = self._simulator.checked_states(state, "state")
-        self._simulator.points[:, : states.shape[1]] = states
+        self._simulator.move(self._simulator.checked_states(state, "state"))
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """This episode's value of each uncertain parameter. Agents and filters are not told."""
+        values = self._simulator.parameters[self._rows].T.copy()
+        return dict(zip(map(str, self.problem.uncertain), values, strict=True))
 
     @property
     def signals(self) -> dict[str, np.ndarray]:
@@ -60,8 +91,11 @@ class Plant:
     def time(self) -> Any:
         return self.point[:, -1].copy() if self.point.ndim > 1 else float(self.point[-1])
 
-    def limit_starts(self, levels: Sequence[Expr], extent: ArrayLike) -> None:
-        """Draw random starts where all `levels` are positive: a set within the box `extent`."""
+    def limit_starts(self, levels: Sequence[Expr] | Callable[..., Any], extent: ArrayLike) -> None:
+        """Draw random starts where all `levels` are positive: a set within the box `extent`.
+
+        In their place may stand a test of rows of states, such as a Certificate's `contains`.
+        """
         self._simulator.limit_starts(levels, extent)
 
     def forecast(self, times: ArrayLike) -> dict[str, np.ndarray]:

@@ -1,7 +1,6 @@
 """A Gymnasium environment for any Problem."""
 
 import dataclasses
-import os
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -10,18 +9,21 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from safe_corridor_gym.envs.arguments import action_array, whole_number
+from safe_corridor_gym.envs.arguments import action_array, chosen_inputs, whole_number
 from safe_corridor_gym.envs.plant import Plant
 from safe_corridor_gym.envs.references import (
     RandomCurve,
     Reference,
+    curve_class,
     for_each_axis,
     read_references,
 )
+from safe_corridor_gym.envs.simulation.buffers import BARRIER, COST, REWARD
 from safe_corridor_gym.envs.simulation.codegen import start_time
 from safe_corridor_gym.envs.simulation.curves import Course, EpisodeTooLong
 from safe_corridor_gym.envs.simulation.disturbances import Disturbance
 from safe_corridor_gym.envs.simulation.scenario import MOST_STEPS, Scenario
+from safe_corridor_gym.envs.specs import plain, read_problem
 from safe_corridor_gym.envs.task import Task
 from safe_corridor_gym.model.expressions import Expr, exact
 from safe_corridor_gym.model.problem import Problem
@@ -33,15 +35,19 @@ _ONLY_ROW = np.zeros(1, dtype=np.intp)
 
 
 class ProblemEnv(Plant, gym.Env[np.ndarray, np.ndarray]):
-    """A Problem's plant, moving in continuous time under a held input. It has no filter.
+    """A Problem's plant under a held input. It has no filter.
 
     Action: the inputs, in physical units. One beyond the limits saturates; NaN is an error.
-    Observation: the states, each signal and its derivatives, then t if the Problem has a `time`.
+        If all have choices, an index into each; if only some have, those snap to the nearest.
+    Observation: the measured states, each signal and its derivatives, then t if the Problem has a
+        `time`. The sensor's error is uniform, and new at each sample.
+    Uncertain parameters: uniform, and drawn once an episode.
     Start: a random state of the safe set (given a Certificate, of the certified set), or
         `options["state"]`.
     End: truncated after `steps`. A violation ends nothing. Leaving the domain terminates, and that
         step is charged the least possible reward for each step it skips, so it never pays.
     Info: `barrier` (the least h during the step), `cost` (1.0 if that is negative) and `state`.
+        These and the reward use the true state.
 
     Args:
         problem: A Problem, a Certificate or the path of a problem file.
@@ -77,11 +83,8 @@ class ProblemEnv(Plant, gym.Env[np.ndarray, np.ndarray]):
         render_mode: str | None = None,
     ) -> None:
         arguments = {name: value for name, value in locals().items() if name != "self"}
-        certificate = problem if hasattr(problem, "conditions") else None
-        problem = _problem(problem)
-        imperfect = problem.delay or problem.uncertain or problem.sensor_error.any()
-        if imperfect or problem.discrete or any(problem.choices):
-            raise InputError("ProblemEnv cannot simulate this Problem.")
+        problem, certificate = read_problem(problem)
+        arguments["problem"] = certificate or problem
         length = episode_length(problem, steps, _DEFAULT_STEPS)
         task = Task(problem, _reward(problem, reward), _observation(problem, observation), length)
         courses = signal_courses(problem, references, "references", {"random": RandomCurve()})
@@ -96,7 +99,8 @@ class ProblemEnv(Plant, gym.Env[np.ndarray, np.ndarray]):
         self._launch(scenario, render_mode)
         if certificate is not None:
             levels = [level for part in certificate.conditions for level in part.levels]
-            self.limit_starts(levels, certificate.extent)
+            suffice = levels and not (problem.delay or problem.sensor_error.any())
+            self.limit_starts(levels if suffice else certificate.contains, certificate.extent)
         self.spec = EnvSpec(
             "ProblemEnv-v0",
             entry_point="safe_corridor_gym.envs:ProblemEnv",
@@ -138,7 +142,10 @@ class ProblemEnv(Plant, gym.Env[np.ndarray, np.ndarray]):
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
         # The environment ends its own episodes, so gym.make cannot know their length.
-        self._spec = spec and dataclasses.replace(spec, max_episode_steps=self.task.steps)
+        steps = self.task.steps
+        self._spec = spec and dataclasses.replace(
+            spec, max_episode_steps=steps, kwargs=plain(spec.kwargs)
+        )
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -157,26 +164,28 @@ class ProblemEnv(Plant, gym.Env[np.ndarray, np.ndarray]):
             self.trail.clear()
             self.overlay = None
             self._record(None)
-        _, barrier, cost = self._figures.tolist()
-        info = {"barrier": barrier, "cost": cost, "state": self._state.copy()}
+        figures = self._figures
+        info = {"barrier": figures[BARRIER], "cost": figures[COST], "state": self._state.copy()}
         return self._observation.copy(), info
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         if self._seeded_from is None:
             raise gym.error.ResetNeeded("Call reset before step.")
         held = self._action
+        if self._indexed:
+            action = chosen_inputs(action, held.shape, self.problem)
         held[...] = action_array(action, held.shape, self.problem.input_names)
         terminated = truncated = False
         if self._simulator.step(self._report):
             terminated, truncated = self._ends.tolist()
         if self.render_mode is not None:
             self._record(np.clip(held, *self.problem.input_limits.T))
-        reward, barrier, cost = self._figures.tolist()
-        info = {"barrier": barrier, "cost": cost, "state": self._state.copy()}
-        return self._observation.copy(), reward, terminated, truncated, info
+        figures = self._figures  # NumPy's floats, since TorchRL asks an entry for its dtype
+        info = {"barrier": figures[BARRIER], "cost": figures[COST], "state": self._state.copy()}
+        return self._observation.copy(), figures.item(REWARD), terminated, truncated, info
 
     def _record(self, action: np.ndarray | None) -> None:
-        self.trail.append(self.point.copy())
+        self.trail.append(self._truth.copy())
         self.last_action = action
         if self.render_mode == "human":
             self.render()
@@ -216,7 +225,7 @@ def signal_courses(
 ) -> dict[str, Course]:
     """Pair each signal with its reference. `given` is one for all, a list, or a dict by name."""
     names = problem.signal_names
-    if isinstance(given, Mapping):
+    if isinstance(given, Mapping) and (set(given) <= set(names) or not curve_class(given)):
         chosen: dict[str, Reference] = dict.fromkeys(names, RandomCurve())
         for name, entry in given.items():
             if str(name) not in names:
@@ -229,17 +238,6 @@ def signal_courses(
             raise InputError(f"{where} is given, but the Problem has no signal to follow it.")
         chosen = dict(zip(names, for_each_axis(references, len(names), where), strict=True))
     return {name: Course(chosen[name], problem.signal_bounds[name]) for name in names}
-
-
-def _problem(source: Any) -> Problem:
-    if isinstance(source, str | os.PathLike):
-        return Problem.from_file(source)
-    problem = source.problem if hasattr(source, "conditions") else source
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"Expected a Problem, a Certificate or the path of a problem file: {shorten(source)}."
-        )
-    return problem
 
 
 def _reward(problem: Problem, reward: Any) -> Expr | Callable[..., Any]:
@@ -257,6 +255,9 @@ def _observation(problem: Problem, given: Any) -> tuple[Expr, ...]:
         raise InputError(f"observation must be a list of expressions, not {shorten(given)}.")
     entries = tuple(problem.parse(entry, f"observation[{j}]") for j, entry in enumerate(given))
     for index, entry in enumerate(entries):
-        if entry.has(*problem.inputs):
-            raise InputError(f"observation[{index}] = {entry}: it cannot hold an input.")
+        if not problem.variables_in(entry) <= set(problem.variables):
+            raise InputError(
+                f"observation[{index}] = {shorten(given[index])}: it cannot hold an input or an "
+                "uncertain parameter."
+            )
     return entries

@@ -66,6 +66,8 @@ def read_references(given: Any, where: str, named: Mapping[str, Reference]) -> l
     """One reference for each axis that `given` describes. `named` holds those known by a word."""
     if isinstance(given, Sinusoid | RandomCurve):
         return [given]
+    if kind := curve_class(given):
+        return [kind(**given)]
     if isinstance(given, str) and given in named:
         return [named[given]]
     if isinstance(given, str) and given.isalpha() and not os.path.exists(given):
@@ -84,6 +86,12 @@ def read_references(given: Any, where: str, named: Mapping[str, Reference]) -> l
     )
 
 
+def curve_class(given: Any) -> Any:
+    """The curve whose fields these are, as an environment's spec holds them, or None."""
+    names = set(given) if isinstance(given, Mapping) else None
+    return next((k for k in (Sinusoid, RandomCurve) if names == set(k.__annotations__)), None)
+
+
 def for_each_axis(references: list[Reference], count: int, where: str) -> list[Reference]:
     """A single reference serves every axis, unless it is a column of waypoints."""
     if len(references) == 1 and not isinstance(references[0], Waypoints):
@@ -94,4 +102,5 @@ def for_each_axis(references: list[Reference], count: int, where: str) -> list[R
 
 
 def _is_one_axis(entry: object) -> bool:
-    return isinstance(entry, Sinusoid | RandomCurve | str | os.PathLike | int | float | np.number)
+    curves = (Sinusoid, RandomCurve, Mapping)
+    return isinstance(entry, (*curves, str, os.PathLike, int, float, np.number))

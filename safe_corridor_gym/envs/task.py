@@ -64,7 +64,8 @@ class Task:
         rows, constants = sympy.zeros(0, count), []
         for column, entry in enumerate(self.observation):
             gains = sympy.Matrix([[entry.diff(name) for name in self.variables]])
-            if not gains.free_symbols and rows.col_join(gains).rank() > len(columns):
+            plain = self.problem.variables_in(entry) == entry.free_symbols  # without definitions
+            if plain and not gains.free_symbols and rows.col_join(gains).rank() > len(columns):
                 columns.append(column)
                 constants.append(float(entry.xreplace(zero)))
                 rows = rows.col_join(gains)

@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
-from safe_corridor_gym.envs.arguments import action_array, whole_number
+from safe_corridor_gym.envs.arguments import action_array, chosen_inputs, whole_number
 from safe_corridor_gym.envs.plant import Plant
 from safe_corridor_gym.envs.problem_env import ProblemEnv
 from safe_corridor_gym.envs.simulation.buffers import BARRIER, COST, REWARD, Report
@@ -49,7 +49,8 @@ class VectorProblemEnv(Plant, gym.vector.VectorEnv):
         if max_episode_steps not in (None, -1):
             limit = whole_number(max_episode_steps, "max_episode_steps", 1, MOST_STEPS)
         self._attach(env._simulator.scenario, self.num_envs, slice(None), limit)
-        self._simulator.starts = env._simulator.starts
+        self._simulator.start_like(env._simulator)
+        self._fixed |= env._fixed
         self._seeded = np.zeros(self.num_envs, dtype=bool)
         self._started = False
         self._due: np.ndarray | None = None  # under next-step autoreset, those that just ended
@@ -78,6 +79,8 @@ class VectorProblemEnv(Plant, gym.vector.VectorEnv):
         if not self._started:
             raise gym.error.ResetNeeded("Call reset before step.")
         simulator, held = self._simulator, self._action
+        if self._indexed:
+            actions = chosen_inputs(actions, held.shape, self.problem)
         held[...] = action_array(actions, held.shape, self.problem.input_names)
         if self._due is not None:
             simulator.reset(np.flatnonzero(self._due))

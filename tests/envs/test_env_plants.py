@@ -178,7 +178,7 @@ def test_the_charge_for_leaving_is_the_least_reward_for_each_step_left():
     [
         (lambda: scg.ProblemEnv(HAZARDS, "-z**2"), "reward"),
         (lambda: scg.ProblemEnv(HAZARDS, lambda a, b, c, d, e: 0), "requires 5 arguments"),
-        (lambda: scg.ProblemEnv({"dt": 1}), "Expected a Problem"),
+        (lambda: scg.ProblemEnv(["dt"]), "Expected a Problem"),
         (lambda: scg.ProblemEnv(HAZARDS, observation=["x", "u"]), "cannot hold an input"),
         (lambda: scg.ProblemEnv(AWKWARD, references={"R": 2.0}), "Did you mean 'r'"),
         (lambda: scg.ProblemEnv(HAZARDS, references=0.5), "no signal"),

@@ -22,7 +22,7 @@ MAY_IMPORT = {
     "methods": {"support", "model", "proof", "barrier"},
     "filtering": {"support", "model", "proof", "barrier"},
     "wrappers": FILTER,
-    "envs": {"support", "model"},
+    "envs": {"support", "model", "proof"},
     "plots": FILTER | {"envs"},
     "stress": FILTER | {"wrappers", "envs", "plots"},
     "leaderboard": FILTER | {"wrappers", "envs", "__version__"},

@@ -59,6 +59,8 @@ def draw_barrier(canvas: Canvas, box: Box, scene: Scene) -> None:
     colour = colours.INK if least[-1] >= 0 else colours.ALARM
     canvas.text((box.left, box.top + 6), "barrier h")
     canvas.text((box.right, box.top + 6), _figure(scene.least[-1], 4), colour, anchor="rm")
+    written = " ".join(scene.problem.barrier_texts[scene.nearest].split())
+    canvas.text((box.left, box.bottom + 11), clipped(written, 28), colours.FAINT, 11)
     low, high = min(least.min(), 0.0), max(least.max(), 0.0)
     span = (high - low) or 1.0
     top = box.top + 16
@@ -72,15 +74,16 @@ def draw_barrier(canvas: Canvas, box: Box, scene: Scene) -> None:
 
 def draw_key(canvas: Canvas, place: tuple[float, float], scene: Scene) -> None:
     conditions = getattr(scene.certificate, "conditions", ())
+    partly = any(len(c.levels) > 1 for c in conditions) or (scene.certificate and not conditions)
     entries = [
         ("safe", "patch", colours.SAFE, True),
         ("annulus", "patch", colours.ANNULUS, bool(conditions)),
-        ("not certified", "patch", colours.UNCOVERED, any(len(c.levels) > 1 for c in conditions)),
+        ("not certified", "patch", colours.UNCOVERED, bool(partly)),
         ("safe in another slice", "patch", colours.BEHIND, scene.has_depth),
         ("unsafe", "patch", colours.UNSAFE, True),
         ("trail", "line", colours.INK, True),
         ("target", "ring", colours.TARGET, bool(scene.env.task.targets)),
-        ("proposed", "arrow", colours.PROPOSED, bool(conditions)),
+        ("proposed", "arrow", colours.PROPOSED, scene.certificate is not None),
         ("applied", "arrow", colours.APPLIED, True),
     ]
     x, y = place

@@ -20,18 +20,19 @@ def choose_views(problem: Problem) -> list[tuple[int, ...]]:
     if rest:
         return [(first, other) for other in rest[:2]]
     # A position that no input drives is kept safe through its velocity, so show that too.
-    rate = problem.dynamics[first]
-    drivers = [i for i, state in enumerate(problem.states) if i != first and rate.has(state)]
-    return (
-        [(first,), (first, drivers[0])] if drivers and not rate.has(*problem.inputs) else [(first,)]
-    )
+    moved_by = problem.variables_in(problem.dynamics[first])
+    drivers = [i for i, state in enumerate(problem.states) if i != first and state in moved_by]
+    if drivers and (problem.discrete or moved_by.isdisjoint(problem.inputs)):
+        return [(first,), (first, drivers[0])]
+    return [(first,)]
 
 
 def coupled_states(problem: Problem) -> list[list[int]]:
     """The states that the barriers hold, in groups that share no barrier."""
     groups: list[set[int]] = []
     for barrier in problem.barriers:
-        held = {i for i, state in enumerate(problem.states) if barrier.has(state)}
+        variables = problem.variables_in(barrier)
+        held = {i for i, state in enumerate(problem.states) if state in variables}
         joined = held.union(*(group for group in groups if group & held))
         groups = [group for group in groups if not group & held] + [joined]
     return sorted(sorted(group) for group in groups if group)
@@ -68,5 +69,5 @@ def aims(env: Any, points: np.ndarray) -> dict[str, np.ndarray]:
     return dict(zip(task.aim, columns(program, [*points.T, *targets]).T, strict=True))
 
 
-def holds_any(expression: Expr, symbols: Sequence[Symbol]) -> bool:
-    return not expression.free_symbols.isdisjoint(symbols)
+def holds_any(problem: Problem, expression: Expr, symbols: Sequence[Symbol]) -> bool:
+    return not problem.variables_in(expression).isdisjoint(symbols)

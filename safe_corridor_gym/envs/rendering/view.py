@@ -27,7 +27,7 @@ class View(ABC):
         self.origins = {
             i: r for i, r in scene.references.items() if i in states and len(states) == 2
         }
-        self.regions = Regions(scene.problem, states, None)
+        self.regions = Regions(scene, states)
         self.limits = np.zeros((2, 2))
         self._episode = 0
 
@@ -42,7 +42,7 @@ class View(ABC):
     def draw(self, frame: Canvas) -> None:
         scene = self.scene
         if self.regions.certificate is not scene.certificate:
-            self.regions = Regions(scene.problem, self.states, scene.certificate)
+            self.regions = Regions(scene, self.states)
         if self._episode != scene.episode:
             self._episode, self._extent = scene.episode, self._survey()
         # The view stays still, unless the plant is about to leave it.

@@ -44,7 +44,8 @@ class Plane(View):
         problem = self.scene.problem
         per_pixel = np.ptp(extent, axis=1) / self.box.size
         alike = all(
-            any(holds_any(h, [problem.states[i]]) for h in problem.barriers) for i in self.states
+            any(holds_any(problem, h, [problem.states[i]]) for h in problem.barriers)
+            for i in self.states
         )
         if alike and per_pixel.max() < 3 * per_pixel.min():  # keep circles round
             half = per_pixel.max() * np.array(self.box.size) / 2

@@ -8,6 +8,8 @@ import numpy as np
 FIRST_KNOT, LAST_KNOT, TERMS, WAVES = range(4)  # the columns of `Curves.layout`
 REWARD, BARRIER, COST = range(3)  # the rows of `Report.figures`
 TERMINATED, TRUNCATED = range(2)  # the rows of `Report.ends`
+# Where each use reads an episode's random stream. The uniform disturbance starts at entry 0.
+CURVE_ENTRIES, START_ENTRIES, SENSOR_ENTRIES, PARAMETER_ENTRIES = 2**50, 2**51, 2**52, 2**53
 Push = IntEnum("Push", ["none", "sine", "uniform", "worst"])
 Outcome = IntEnum("Outcome", ["RUNNING", "ENDED", "NAN_ACTION", "TOO_STIFF"], start=0)
 
@@ -24,7 +26,9 @@ class Paths(NamedTuple):
 class Episodes(NamedTuple):
     """A row for each episode. They are never reallocated."""
 
-    points: np.ndarray  # the Problem's variables
+    points: np.ndarray  # the Problem's variables, as measured
+    truths: np.ndarray  # the same with the true states; one array with `points` if those are exact
+    parameters: np.ndarray  # the uncertain ones
     actions: np.ndarray
     pushes: np.ndarray  # the disturbance that is held over a step
     counts: np.ndarray  # of steps taken

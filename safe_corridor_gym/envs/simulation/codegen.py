@@ -15,21 +15,29 @@ import sympy
 
 from safe_corridor_gym.envs.simulation import buffers
 from safe_corridor_gym.envs.task import Task
-from safe_corridor_gym.model.expressions import Expr, Symbol
+from safe_corridor_gym.model.expressions import Expr, Kink, Symbol
 from safe_corridor_gym.model.kernels import load_kernels
 from safe_corridor_gym.model.problem import Problem
-from safe_corridor_gym.model.program import Program
 
 _FOLDER = Path(__file__).with_name("templates")
-_TEMPLATES = [_FOLDER / f"{name}.py" for name in ("chance", "signals", "integration", "step")]
+_TEMPLATES = ("chance", "signals", "probing", "integration", "step")
+_LONGEST_INLINE = 400  # lines. The integrator would otherwise hold seven copies to optimise.
 _PRELUDE = f"from {buffers.__name__} import *\ninf, Array, Vector = np.inf, np.ndarray, tuple"
 
 
 def kernels_for(task: Task) -> ModuleType:
     reward = task.reward if isinstance(task.reward, Expr) else sympy.Integer(0)
-    source = _source(task.problem, tuple(task.targets.values()), reward, task.observation)
+    # Equal Problems may differ in definitions that only a reward or an observation uses.
+    shared = any(
+        task.problem.variables_in(e) != e.free_symbols for e in (reward, *task.observation)
+    )
+    write = _source.__wrapped__ if shared else _source
+    source = write(task.problem, tuple(task.targets.values()), reward, task.observation)
     # Compiled code depends on the buffers' layout, so their text must count in its cache key.
-    return load_kernels(f"{source}\n# {inspect.getsource(buffers)!r}", *_TEMPLATES)
+    return load_kernels(
+        f"{source}\n# {inspect.getsource(buffers)!r}",
+        *(_FOLDER / f"{name}.py" for name in _TEMPLATES),
+    )
 
 
 @lru_cache(maxsize=64)
@@ -47,9 +55,11 @@ def _source(
         *_tuple_helpers(problem, orders),
         *_curve_readers(chains, len(problem.signals)),
         writer.dynamics(),
+        writer.levels(),
         writer.barriers(),
         writer.worst(),
-        writer.observe(observation, reward),
+        writer.observe(observation),
+        writer.reward(reward),
     ]
     return "\n\n".join(parts)
 
@@ -64,7 +74,11 @@ def _constants(problem: Problem, orders: int) -> str:
         "STATES": len(problem.states),
         "BARRIERS": len(problem.barriers),
         "ORDERS": orders,
-        "DRIVEN": any(rate.has(*known) for rate in problem.dynamics),
+        "DRIVEN": any(problem.variables_in(rate) & set(known) for rate in problem.dynamics),
+        "DISCRETE": problem.discrete,
+        "NOISY": bool(problem.sensor_error.any()),
+        "AXES": tuple(map(tuple, np.eye(len(problem.states)).tolist())),
+        "MIDDLE_INPUT": tuple(problem.input_limits.mean(axis=1).tolist()),
         "LOWER": tuple(problem.domain[:, 0].tolist()),
         "UPPER": tuple(problem.domain[:, 1].tolist()),
         "SIZE": tuple(np.where(np.isfinite(width), np.clip(width, 1e-200, 1), 1e-4).tolist()),
@@ -83,7 +97,9 @@ def start_time(problem: Problem) -> float:
 
 
 def _function(signature: str, lines: Iterable[str], result: str) -> str:
-    return "\n    ".join([f"@inline\ndef {signature}:", *lines, f"return {result}"])
+    body = [*lines, f"return {result}"]
+    decorator = "inline" if len(body) <= _LONGEST_INLINE else "routine"
+    return "\n    ".join([f"@{decorator}\ndef {signature}:", *body])
 
 
 def _tuple(entries: Iterable[str]) -> str:
@@ -94,7 +110,19 @@ def _tuple_helpers(problem: Problem, orders: int) -> list[str]:
     states, jet = range(len(problem.states)), range(orders)
     known = range(len(problem.states), len(problem.variables))
     waves = ("sine", "cosine", "-sine", "-cosine")
+    # The rate of each of `known`. A signal's last derivative is taken to be constant.
+    follows = [
+        order + 1 < len(chain) for chain in problem.signals.values() for order in range(len(chain))
+    ]
+    rates = [*(f"known[{j + 1}]" if more else "0.0" for j, more in enumerate(follows)), "1.0"]
     helpers = {
+        "drifted(known, s)": (f"known[{j}] + s * {rate}" for j, rate in enumerate(rates)),
+        "slopes(a, b, s)": (f"(a[{j}] - b[{j}]) / s" for j in range(len(problem.barriers))),
+        "measured(x, stream, first)": (
+            f"x[{j}] + {bound!r} * uniform(stream, first + {j})"
+            for j, bound in enumerate(problem.sensor_error.tolist())
+        ),
+        "load_parameters(rows, i)": (f"rows[i, {j}]" for j in range(len(problem.uncertain))),
         "add(x, scale, y)": (f"x[{j}] + scale * y[{j}]" for j in states),
         "load_state(rows, i)": (f"rows[i, {j}]" for j in states),
         "load_known(rows, i)": (f"rows[i, {j}]" for j in known),
@@ -135,6 +163,7 @@ class _Writer:
             "x": problem.states,
             "known": problem.variables[len(problem.states) :],
             "u": problem.inputs,
+            "p": problem.uncertain,
             "targets": targets,
             "velocity": self.velocity,
         }
@@ -146,19 +175,26 @@ class _Writer:
 
     def dynamics(self) -> str:
         lines, results = self._code(self.problem.dynamics)
-        return _function("dynamics(x, known, u)", lines, _tuple(results))
+        return _function("dynamics(x, known, u, p)", lines, _tuple(results))
+
+    def levels(self) -> str:
+        lines, results = self._code(self.problem.barriers)
+        return _function("levels(x, known, p)", lines, _tuple(results))
 
     def barriers(self) -> str:
-        barriers = self.problem.barriers
+        """Their values and their rates."""
+        barriers, signature = self.problem.barriers, "barriers(x, known, p, velocity)"
+        if any(h.has(Kink) or self.problem.variables_in(h) != h.free_symbols for h in barriers):
+            return _function(signature, [], "probed_barriers(x, known, p, velocity)")
         lines, results = self._code([*barriers, *(self._rate(h, self.velocity) for h in barriers)])
         values, rates = results[: len(barriers)], results[len(barriers) :]
-        return _function(
-            "barriers(x, known, velocity)", lines, f"{_tuple(values)}, {_tuple(rates)}"
-        )
+        return _function(signature, lines, f"{_tuple(values)}, {_tuple(rates)}")
 
     def worst(self) -> str:
         """On each state, the sign of w that lowers the least barrier that the state affects."""
-        barriers = self.problem.barriers
+        barriers, signature = self.problem.barriers, "write_worst(x, known, p, signs, i)"
+        if self.problem.needs_recovery:
+            return _function(signature, [], "probe_worst(x, known, p, signs, i)")
         gains = {
             (j, index): gain
             for index, barrier in enumerate(barriers)
@@ -172,13 +208,17 @@ class _Writer:
                 lines.append(f"if {results[index]} < nearest:")
                 lines.append(f"    nearest, gain = {results[index]}, {gain_names[j, index]}")
             lines.append(f"signs[i, {j}] = -1.0 if gain > 0 else 1.0")
-        return _function("write_worst(x, known, signs, i)", lines, "None")
+        return _function(signature, lines, "None")
 
-    def observe(self, observation: Sequence[Expr], reward: Expr) -> str:
-        lines, results = self._code([*observation, reward])
-        for j, value in enumerate(results[:-1]):
+    def observe(self, observation: Sequence[Expr]) -> str:
+        lines, results = self._code(observation)
+        for j, value in enumerate(results):
             lines.append(f"out[i, {j}] = min(max({value}, box[{j}, 0]), box[{j}, 1])")
-        return _function("observe(x, known, u, targets, box, out, i)", lines, results[-1])
+        return _function("observe(x, known, targets, box, out, i)", lines, "None")
+
+    def reward(self, reward: Expr) -> str:
+        lines, (result,) = self._code([reward])
+        return _function("reward(x, known, u, p, targets)", lines, result)
 
     def _disturbance_gains(self, barrier: Expr) -> dict[int, Expr]:
         """For each disturbed state, its gain in the first derivative of h that holds it."""
@@ -206,4 +246,4 @@ class _Writer:
         return sympy.Add(*terms)
 
     def _code(self, outputs: Sequence[Expr]) -> tuple[list[str], list[str]]:
-        return Program(list(self.names), outputs).source(list(self.names.values()))
+        return self.problem.program(outputs, list(self.names)).source(list(self.names.values()))

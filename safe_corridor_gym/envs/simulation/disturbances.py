@@ -7,6 +7,7 @@ import numpy as np
 
 from safe_corridor_gym.envs.arguments import UserFunction
 from safe_corridor_gym.envs.simulation.buffers import Push
+from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.support.errors import InputError, shorten, suggest
 
 KINDS = tuple(Push.__members__)
@@ -41,6 +42,9 @@ def call_disturbance(function: UserFunction, t: float, state: np.ndarray) -> np.
     return push
 
 
-def mean_sine(times: np.ndarray, dt: float) -> np.ndarray:
-    """The mean of sin t over the steps that begin at `times`."""
+def mean_sine(times: np.ndarray, problem: Problem) -> np.ndarray:
+    """The mean of sin t over the steps that begin at `times`, or in discrete time its value."""
+    if problem.discrete:
+        return np.asarray(np.sin(times))
+    dt = problem.dt
     return np.sin(times + dt / 2) * (np.sin(dt / 2) / (dt / 2))

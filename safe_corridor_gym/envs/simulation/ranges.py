@@ -35,6 +35,8 @@ def _apply(operation: str, arguments: list[Any], exponent: int | None) -> Any:
     if operation in ("add", "sub", "mul", "neg", "abs"):
         return getattr(operator, operation)(*arguments)
     low, high = _ends(arguments[0])
+    if operation in ("minimum", "maximum"):
+        return iv.mpf(getattr(np, operation)((low, high), _ends(arguments[1])).tolist())
     if operation == "power":
         return iv.mpf([low, high]) ** exponent
     if operation == "reciprocal":
@@ -43,5 +45,9 @@ def _apply(operation: str, arguments: list[Any], exponent: int | None) -> Any:
         return getattr(iv, operation)(iv.mpf([low, high]))
     if operation in ("sqrt", "log"):
         low, high = max(low, 0.0), max(high, 0.0)
-    with np.errstate(all="ignore"):  # the rest are increasing functions
-        return iv.mpf(getattr(np, operation)([low, high]).tolist())
+    elif operation in ("arcsin", "arccos"):
+        low, high = np.clip([low, high], -1.0, 1.0)
+    elif operation == "cosh":
+        low, high = _ends(abs(iv.mpf([low, high])))
+    with np.errstate(all="ignore"):  # the rest are monotonic there
+        return iv.mpf(sorted(getattr(np, operation)([low, high]).tolist()))

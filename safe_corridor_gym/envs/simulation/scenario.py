@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
 
 from safe_corridor_gym.envs.arguments import UserFunction, finite_number, whole_number
 from safe_corridor_gym.envs.simulation.codegen import start_time
@@ -15,7 +15,6 @@ from safe_corridor_gym.envs.simulation.ranges import enclose
 from safe_corridor_gym.envs.task import Task
 from safe_corridor_gym.model.expressions import Expr, Symbol
 from safe_corridor_gym.model.points import signals_at
-from safe_corridor_gym.model.program import Program
 from safe_corridor_gym.support.errors import InputError, shorten
 
 MOST_STEPS = 10**9
@@ -62,9 +61,12 @@ class Scenario:
             places += [(task.variables.index(z), c, order) for order, z in enumerate(chain)]
         self.places = np.array(places, dtype=np.int64).reshape(-1, 3).T
         self.goal_places = [(at, c) for at, c, _ in places if task.variables[at] in self.proposal]
-        self._box = np.array([*(bounds[name] for name in task.variables), *problem.input_limits])
+        rows = (*(bounds[name] for name in task.variables), *problem.input_limits)
+        self._box = np.array([*rows, *problem.uncertain_bounds])
 
-        seen = enclose(Program(task.variables, task.observation), self._box.tolist())
+        measured = self._box.copy()
+        measured[: len(problem.states)] += problem.sensor_error[:, None] * [-1, 1]
+        seen = enclose(problem.program(task.observation, task.variables), measured.tolist())
         self._seen = np.vstack([seen, *[self.curves.limits[:, 0]] * self.preview])
         self.observation_box = np.clip(self._seen, -_FLOAT32_MAX, _FLOAT32_MAX)
 
@@ -75,8 +77,10 @@ class Scenario:
         room = np.where(low == high, np.maximum(np.abs(low), 1), 0).astype(np.float32)
         return Box(low - room, high + room, dtype=np.float32)
 
-    def action_space(self) -> Box:
-        """The input limits, rounded inward to float32."""
+    def action_space(self) -> Space[Any]:
+        """Indices into the choices, or else the input limits, rounded inward to float32."""
+        if all(counts := [len(choices or ()) for choices in self.task.problem.choices]):
+            return Discrete(counts[0]) if len(counts) == 1 else MultiDiscrete(counts)
         limits = self.task.problem.input_limits
         low, high = limits.astype(np.float32).T
         inner_low = np.where(low < limits[:, 0], np.nextafter(low, np.float32(np.inf)), low)
@@ -88,7 +92,10 @@ class Scenario:
         """Short enough for a cubic to follow each barrier, however easy the state is to follow."""
         problem = self.task.problem
         last = [chain[-1] for chain in problem.signals.values()]
-        gentle = all(_degree(h) <= 2 and not h.has(*last) for h in problem.barriers)
+        gentle = all(
+            _degree(h) <= 2 and not h.has(*last) and problem.variables_in(h) == h.free_symbols
+            for h in problem.barriers
+        )
         fastest = max(self.curves.fastest, 1.0 if self.disturbance == "sine" else 0.0)
         pieces = np.clip(np.ceil(4 * fastest * problem.dt - 1e-6), 1 if gentle else 16, 1024)
         return float(problem.dt / pieces)
@@ -97,8 +104,8 @@ class Scenario:
         problem, function = self.task.problem, self.reward_function
         if function is None:
             raise TypeError("This reward is an expression.")
-        signals = signals_at(problem, point)
-        result = function(point[: len(problem.states)].copy(), action, signals, float(point[-1]))
+        signals, t = signals_at(problem, point), float(point[len(problem.variables) - 1])
+        result = function(point[: len(problem.states)].copy(), action, signals, t)
         try:
             return float(np.asarray(result).item())
         except (TypeError, ValueError):
@@ -107,18 +114,20 @@ class Scenario:
     @cached_property
     def reward_floor(self) -> float:
         """No step inside the domain earns less. An estimate, if intervals give no bound."""
-        task = self.task
+        task, problem = self.task, self.task.problem
         rewards: Any
         if isinstance(task.reward, Expr):
-            program = Program([*task.variables, *task.problem.inputs], [task.reward])
+            program = problem.program(
+                [task.reward], [*task.variables, *problem.inputs, *problem.uncertain]
+            )
             floor = enclose(program, self._box.tolist())[0, 0]
             if np.isfinite(floor):
                 return float(floor)
             with np.errstate(all="ignore"):
                 rewards = program.evaluate(list(self._samples().T))[0]
         else:
-            count = len(task.variables)
-            rewards = [self.call_reward(row[:count], row[count:]) for row in self._samples()]
+            inputs = slice(len(task.variables), len(task.variables) + len(problem.inputs))
+            rewards = [self.call_reward(row, row[inputs]) for row in self._samples()]
         finite = np.extract(np.isfinite(rewards), rewards)
         return float(finite.min() - np.ptp(finite)) if finite.size else 0.0
 

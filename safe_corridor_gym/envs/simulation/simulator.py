@@ -10,42 +10,46 @@ from numpy.typing import ArrayLike
 
 from safe_corridor_gym.envs.arguments import finite_array
 from safe_corridor_gym.envs.simulation import buffers
+from safe_corridor_gym.envs.simulation.actuator import Actuator
 from safe_corridor_gym.envs.simulation.buffers import REWARD, TERMINATED, Outcome, Push, Report
 from safe_corridor_gym.envs.simulation.codegen import kernels_for
+from safe_corridor_gym.envs.simulation.coverage import Coverage
 from safe_corridor_gym.envs.simulation.disturbances import call_disturbance, mean_sine
-from safe_corridor_gym.envs.simulation.saturation import saturate
 from safe_corridor_gym.envs.simulation.scenario import Scenario
 from safe_corridor_gym.envs.simulation.starts import Starts
 from safe_corridor_gym.model.expressions import Expr
 from safe_corridor_gym.model.kernels import without_dispatch
 from safe_corridor_gym.support.errors import InputError, SafeCorridorError
 
-# An episode's key names its random stream. The uniform disturbance reads it from entry 0.
-_CURVE_ENTRIES, _START_ENTRIES = 2**50, 2**51
 _NEXT_SEED, _NEXT_EPISODE = 0xD1342543DE82EF95, np.uint64(0xA0761D6478BD642F)
 _REDRAWS = 8
 _CHUNK = 4096  # rows reset at once, which bounds the memory that candidates take
 
 
 class Simulator:
-    """`points` has a row of the Problem's variables for each episode, and is never reallocated."""
+    """`buffers.Episodes` describes its arrays."""
 
     def __init__(self, scenario: Scenario, count: int, time_limit: int) -> None:
         self.scenario, self.task, self.problem = scenario, scenario.task, scenario.task.problem
         self.points = np.zeros((count, len(self.problem.variables)))
         self.points[:, -1] = scenario.start
+        self.truths = self.points.copy() if self.problem.sensor_error.any() else self.points
+        self.parameters = np.tile(self.problem.uncertain_bounds.mean(axis=1), (count, 1))
         self.actions = np.zeros((count, len(self.problem.inputs)))
         self.resting = np.zeros(count, dtype=bool)
         self._counts, self._keys = np.zeros(count, np.int64), np.zeros(count, np.uint64)
         self._held = np.zeros((count, len(self.problem.states)))
-        arrays = (self.points, self.actions, self._held, self._counts, self._keys, self.resting)
-        self._episodes, curves = buffers.Episodes(*arrays), scenario.curves
+        self._episodes = buffers.Episodes(
+            *(self.points, self.truths, self.parameters, self.actions, self._held),
+            *(self._counts, self._keys, self.resting),
+        )
+        self._actuator, curves = Actuator(self.problem, count), scenario.curves
         shapes = np.zeros((count, len(curves.layout), curves.width))
         self._paths = buffers.Paths(shapes, curves.layout, curves.table, curves.limits)
         push = Push[scenario.disturbance if isinstance(scenario.disturbance, str) else "none"]
         box, steps = scenario.observation_box, min(time_limit, self.task.steps)
         self._rules = buffers.Rules(box, push.value, steps, scenario.longest_substep)
-        self._needs_python = bool(self.problem.input_constraints) or callable(scenario.disturbance)
+        self._needs_python = not self._actuator.is_direct or callable(scenario.disturbance)
         self.limit_starts((), self.problem.domain)
 
     @cached_property
@@ -70,10 +74,23 @@ class Simulator:
             np.empty(self._held.shape),
         )
 
-    def limit_starts(self, levels: Sequence[Expr], extent: ArrayLike) -> None:
-        levels = (*self.scenario.start_levels, *levels)
-        box = np.asarray(extent, dtype=np.float64)
-        self.starts = Starts(self.task, self.scenario.proposal, levels, box)
+    def limit_starts(self, levels: Sequence[Expr] | Callable[..., Any], extent: ArrayLike) -> None:
+        covers, levels = (levels, ()) if callable(levels) else (None, levels)
+        box, scenario = np.asarray(extent, dtype=np.float64), self.scenario
+        self._starts = Starts(self.task, scenario.proposal, (*scenario.start_levels, *levels), box)
+        tested = covers is not None or (len(levels) > 0 and self.truths is not self.points)
+        self._coverage = Coverage(self.problem, self._starts, covers) if tested else None
+
+    def start_like(self, other: "Simulator") -> None:
+        self._starts, self._coverage = other._starts, other._coverage
+
+    def move(self, states: np.ndarray) -> None:
+        size = states.shape[1]
+        self.truths[:, :size] = states
+        self.points[:, :size] = states
+        if self.truths is not self.points:
+            for i, count in enumerate(self._counts.tolist()):
+                self.points[i, :size] += self._sensor_errors(self._keys[i : i + 1], count)[0]
 
     def seed(self, rows: ArrayLike, seeds: Sequence[int]) -> None:
         keys = [seed * _NEXT_SEED % 2**64 for seed in seeds]
@@ -107,34 +124,52 @@ class Simulator:
                     break
             else:
                 raise InputError(
-                    "Found no state in the domain at which every barrier is positive. The safe "
-                    'set may be empty; if not, pass a start as options={"state": ...}.'
+                    f"Found no {'covered ' * bool(self._coverage)}state in the domain at which "
+                    "every barrier is positive. The set may be empty; if not, pass a start as "
+                    'options={"state": ...}.'
                 )
 
     def _begin(self, rows: np.ndarray, states: np.ndarray | None) -> np.ndarray:
         scenario, size = self.scenario, len(self.problem.states)
         self._keys[rows] += _NEXT_EPISODE
         keys = self._keys[rows]
-        shapes = scenario.curves.draw(self._draw(keys, _CURVE_ENTRIES, scenario.curves.draws))
+        shapes = scenario.curves.draw(
+            self._draw(keys, buffers.CURVE_ENTRIES, scenario.curves.draws)
+        )
         variables, curves, orders = scenario.places
-        values = np.zeros((len(rows), len(self.task.variables)))
+        values = np.zeros((len(rows), self._starts.width))
+        if self.problem.uncertain:
+            low, high = self.problem.uncertain_bounds.T
+            shares = (1 + self._draw(keys, buffers.PARAMETER_ENTRIES, len(low))) / 2
+            drawn = np.clip(low + shares * (high - low), low, high)
+            self.parameters[rows] = values[:, len(self.task.variables) :] = drawn
         values[:, self.points.shape[1] - 1] = scenario.start
         jets = self._trace(shapes, np.full((len(rows), 1), scenario.start))
         values[:, variables] = jets[:, 0, curves, orders]
 
-        goals = scenario.goal_places
-        failed = rows[:0]
-        if states is None or goals:
-            failed = self.starts.fill(
-                values, lambda some, at, count: self._draw(keys[some], _START_ENTRIES + at, count)
-            )
+        def chance(some: np.ndarray, first: int, count: int) -> np.ndarray:
+            return self._draw(keys[some], buffers.START_ENTRIES + first, count)
+
+        goals, failed = scenario.goal_places, rows[:0]
+        if states is None and self._coverage:
+            failed = self._coverage.fill(values, chance, self._sensor_errors(keys, 0))
+        elif states is None or goals:
+            failed = self._starts.fill(values, chance)
         for variable, c in goals:
             shapes[:, c, 0] = values[:, variable]
         if states is not None:
             values[:, :size] = states[rows]
-        self.points[rows] = values[:, : self.points.shape[1]]
+        self.points[rows] = self.truths[rows] = values[:, : self.points.shape[1]]
+        if self.truths is not self.points:
+            self.points[rows, :size] += self._sensor_errors(keys, 0)
+        self._actuator.reset(rows)
         self._paths.shapes[rows], self._counts[rows] = shapes, 0
         return rows[failed]
+
+    def _sensor_errors(self, keys: np.ndarray, steps_taken: int) -> np.ndarray:
+        bounds = self.problem.sensor_error
+        first = buffers.SENSOR_ENTRIES + steps_taken * len(bounds)
+        return np.asarray(bounds * self._draw(keys, first, len(bounds)))
 
     def observe(self, report: Report) -> None:
         """Report on every episode as it stands."""
@@ -156,7 +191,7 @@ class Simulator:
         if moving is not None:
             applied = np.clip(self.actions, *self.problem.input_limits.T)
             for i in moving[~report.ends[TERMINATED, moving]]:
-                report.figures[REWARD, i] = self.scenario.call_reward(self.points[i], applied[i])
+                report.figures[REWARD, i] = self.scenario.call_reward(self.truths[i], applied[i])
         if ended and report.ends[TERMINATED].any():
             self._charge_for_leaving(report)
         return ended != 0
@@ -167,15 +202,17 @@ class Simulator:
         report.observations[:, len(self.task.observation) :] = values.reshape(len(values), -1)
 
     def _prepare(self) -> None:
-        if self.problem.input_constraints:
-            saturate(self.problem, self.actions)
+        moving = np.flatnonzero(~self.resting)
+        if np.isnan(self.actions[moving]).any():
+            raise self._failure(Outcome.NAN_ACTION)
         if callable(self.scenario.disturbance):
-            self._hold_users_disturbance(np.flatnonzero(~self.resting))
+            self._hold_users_disturbance(moving)
+        self._actuator.deliver(self.actions, moving)
 
     def _hold_users_disturbance(self, rows: Any) -> None:
         function: Any = self.scenario.disturbance
         for i in rows:
-            state = self.points[i, : self._held.shape[1]]
+            state = self.truths[i, : self._held.shape[1]]
             self._held[i] = call_disturbance(function, float(self.points[i, -1]), state)
 
     def _charge_for_leaving(self, report: Report) -> None:
@@ -214,7 +251,7 @@ class Simulator:
             shares = self._draw(self._keys, 0, steps * size).reshape(count, steps, size)
         elif kind == "sine":
             times = self.scenario.start + self.problem.dt * np.arange(steps)
-            shares = np.tile(mean_sine(times, self.problem.dt)[:, None], (count, 1, size))
+            shares = np.tile(mean_sine(times, self.problem)[:, None], (count, 1, size))
         elif kind == "none":
             shares = np.zeros((count, steps, size))
         else:
@@ -224,7 +261,7 @@ class Simulator:
     def next_disturbance(self) -> np.ndarray:
         kind = self.scenario.disturbance
         if kind == "sine":
-            return mean_sine(self.points[:, -1:], self.problem.dt) * self.problem.disturbance
+            return mean_sine(self.points[:, -1:], self.problem) * self.problem.disturbance
         if callable(kind):
             self._hold_users_disturbance(range(len(self.points)))
         elif kind != "none":

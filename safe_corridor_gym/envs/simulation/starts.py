@@ -6,7 +6,6 @@ its own random numbers, so its start does not depend on the rest of the batch.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -44,19 +43,26 @@ class Starts:
     ) -> None:
         problem = task.problem
         self._states, self._domain = len(problem.states), problem.domain
-        self._levels = Program(task.variables, [*problem.barriers, *levels])
+        columns = (*task.variables, *problem.uncertain)
+        self.width, self._levels = (
+            len(columns),
+            problem.program([*problem.barriers, *levels], columns),
+        )
         self._dice = len(proposal) + 2 if proposal else self._states
-        self._proposal = Program([*task.variables, *dice(self._dice)], list(proposal.values()))
+        self._proposal = Program([*columns, *dice(self._dice)], list(proposal.values()))
         self._columns = [task.variables.index(name) for name in proposal]
         lower = np.maximum(self._domain[:, 0], extent[:, 0])
         upper = np.minimum(self._domain[:, 1], extent[:, 1])
         self._open = ~(np.isfinite(lower) & np.isfinite(upper))
         low = np.where(np.isfinite(lower), lower, np.minimum(upper - np.pi, 0) - np.pi)
         high = np.where(np.isfinite(upper), upper, np.maximum(lower + np.pi, 0) + np.pi)
-        self._middle, self._half = low / 2 + high / 2, high / 2 - low / 2
+        self.middle, self.half = low / 2 + high / 2, high / 2 - low / 2
 
     def fill(self, values: np.ndarray, chance: Chance) -> np.ndarray:
-        """Write a start into each row of task variables. Returns the rows that got none."""
+        """Write a start into each row of task variables and uncertain parameters.
+
+        Returns the rows that got none.
+        """
         with np.errstate(all="ignore"):
             rows = np.arange(len(values))
             for index, count in enumerate(_ROUNDS):
@@ -71,10 +77,14 @@ class Starts:
                     break
             return rows
 
+    def admits(self, values: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return np.asarray((self._evaluate(values) > 0).all(axis=-1))
+
     def _propose(self, values: np.ndarray, rolls: np.ndarray) -> np.ndarray:
         candidates = np.repeat(values[:, None], rolls.shape[1], axis=1)
         if not self._columns:
-            candidates[..., : self._states] = self._middle + self._half * rolls
+            candidates[..., : self._states] = self.middle + self.half * rolls
             return candidates
         results = self._proposal.evaluate([*candidates.T, *rolls.T])
         for column, result in zip(self._columns, results, strict=True):
@@ -92,8 +102,8 @@ class Starts:
         return np.concatenate([levels, *sides], axis=-1)
 
     def _take_first(self, values: np.ndarray, rows: np.ndarray, tried: np.ndarray) -> np.ndarray:
-        inside: Any = (self._evaluate(tried) > 0).all(axis=-1)
-        found = inside.any(axis=1)
+        inside = self.admits(tried)
+        found = np.asarray(inside.any(axis=1))
         values[rows[found]] = tried[found, inside[found].argmax(axis=1)]
         return found
 
@@ -104,10 +114,10 @@ class Starts:
         width = n + self._dice
         rolls = chance(rows, first, _GUESSES * width).reshape(len(rows), _GUESSES, width)
         guesses = self._propose(values[rows], rolls[..., n:])
-        guesses[..., :n] = self._middle + self._half * rolls[..., :n]
+        guesses[..., :n] = self.middle + self.half * rolls[..., :n]
         defined = ~np.isnan(self._evaluate(guesses)).any(axis=-1)
         centres = guesses[np.arange(len(rows)), defined.argmax(axis=1)]
-        radii = 2 * np.sqrt(n) * self._half * np.where(self._open, 30.0**attempt, 1.0)
+        radii = 2 * np.sqrt(n) * self.half * np.where(self._open, 30.0**attempt, 1.0)
         axes = np.tile(np.diag(radii), (len(rows), 1, 1))
         found = self._search(centres, axes)
         values[rows[found]] = centres[found]
@@ -154,7 +164,7 @@ class Starts:
         n, width = self._states, self._states + len(_RUNGS)
         for move in range(4 * n + 4):
             rolls = chance(rows, first + move * width, width)
-            reach = np.maximum(self._half, self._open * np.abs(values[rows, :n]))
+            reach = np.maximum(self.half, self._open * np.abs(values[rows, :n]))
             if move % 2:
                 way = (axes * rolls[:, :n, None]).sum(axis=1)
                 way /= np.maximum(np.abs(way / reach).max(axis=1, keepdims=True), 1.0)

@@ -13,11 +13,17 @@ def scramble(bits: Any) -> Any:
     return bits ^ (bits >> np.uint64(31))
 
 
+@inline
+def uniform(stream: Any, entry: int) -> float:
+    """An entry of the SplitMix64 stream that a scrambled key begins, in [-1, 1)."""
+    bits = scramble(stream + np.uint64(entry) * np.uint64(0x9E3779B97F4A7C15))
+    return np.int64(bits >> np.uint64(11)) * 2.0**-52 - 1.0
+
+
 @kernel("void(uint64[::1], int64, float64[:, ::1])")
 def draw(keys: Array, first: int, out: Array) -> None:
-    """Entries first, first + 1, ... of each key's SplitMix64 stream, as uniforms in [-1, 1)."""
+    """Entries first, first + 1, ... of each key's stream."""
     for i in range(out.shape[0]):
         stream = scramble(keys[i])
         for j in range(out.shape[1]):
-            bits = scramble(stream + np.uint64(first + j) * np.uint64(0x9E3779B97F4A7C15))
-            out[i, j] = np.int64(bits >> np.uint64(11)) * 2.0**-52 - 1.0
+            out[i, j] = uniform(stream, first + j)

@@ -10,8 +10,10 @@ Array = numpy.ndarray
 Vector = tuple[float, ...]
 DT = START = END = 0.0
 STATES = BARRIERS = ORDERS = 0
-DRIVEN: bool
-LOWER = UPPER = SIZE = DISTURBANCE = NO_MOTION = NO_JET = Vector()
+DRIVEN = DISCRETE = NOISY = False
+LOWER = UPPER = SIZE = DISTURBANCE = NO_JET = NO_MOTION = MIDDLE_INPUT = Vector()
+AXES: tuple[Vector, ...]
 _any: Any
-np = numba = inline = kernel = add = load_state = load_known = load_input = horner = _any
-add_wave = clip_jet = known_at = targets_at = dynamics = barriers = write_worst = observe = _any
+np = numba = inline = routine = kernel = add = slopes = drifted = measured = horner = _any
+load_state = load_known = load_input = load_parameters = add_wave = clip_jet = known_at = _any
+targets_at = dynamics = levels = barriers = write_worst = observe = reward = _any

@@ -1,4 +1,4 @@
-"""Integrates one step, and finds the least barrier along it."""
+"""Moves the plant through one step, and finds the least barrier along it."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -20,12 +20,13 @@ class Held(NamedTuple):
     known: Vector
     u: Vector
     w: Vector
+    p: Vector  # the uncertain parameters
     paths: Paths
 
 
 @inline
 def velocity(x: Vector, known: Vector, s: float, held: Held) -> Vector:
-    """f + g u + w, at a time s into the step."""
+    """f + w, at a time s into the step."""
     if DT <= 0.05:  # the series is then exact to rounding, and far cheaper
         q = s * s
         sin_s = s + s * q * (-1 / 6 + q * (1 / 120 - q * (1 / 5040)))
@@ -33,7 +34,7 @@ def velocity(x: Vector, known: Vector, s: float, held: Held) -> Vector:
     else:
         sin_s, cos_s = np.sin(s), np.cos(s)
     w = add(held.w, held.sin_t * cos_s + held.cos_t * sin_s, DISTURBANCE)
-    return add(dynamics(x, known, held.u), 1.0, w)
+    return add(dynamics(x, known, held.u, held.p), 1.0, w)
 
 
 @inline
@@ -102,7 +103,7 @@ def advance(
     """Integrate one step: the state, the least barrier, what is known, and how it went."""
     known = held.known
     k1 = velocity(x, known, 0.0, held)
-    before, rate_before = barriers(x, known, k1)
+    before, rate_before = barriers(x, known, held.p, k1)
     least, s, h = np.inf, 0.0, longest
     for _ in range(MOST_SUBSTEPS):
         last = h >= (DT - s) * (1 - 1e-9)
@@ -115,7 +116,7 @@ def advance(
             if h < 1e-14 * DT:  # the state blows up, or reaches where the dynamics are undefined
                 return x, least, known, ESCAPED
             continue
-        after, rate_after = barriers(end, known, k7)
+        after, rate_after = barriers(end, known, held.p, k7)
         lowest, keep = scan_barriers(before, rate_before, after, rate_after, h, least)
         if keep < 1.0:
             h *= keep
@@ -125,3 +126,23 @@ def advance(
         x, k1, before, rate_before, least, s = end, k7, after, rate_after, lowest, s + h
         h = min(longest, h * min(4.0, 0.9 * error**-0.2))
     return x, least, known, STALLED
+
+
+@inline
+def jump(x: Vector, held: Held, end_time: float, _: float) -> tuple[Vector, float, Vector, int]:
+    """`advance` for a plant in discrete time, which exists only at its samples."""
+    w = add(held.w, held.sin_t, DISTURBANCE)
+    end = add(dynamics(x, held.known, held.u, held.p), 1.0, w)
+    known = known_at(held.paths, held.i, end_time)
+    for value in end:
+        if not abs(value) < np.inf:
+            return x, np.inf, known, ESCAPED
+    return end, least_barrier(end, known, held.p), known, ARRIVED
+
+
+@inline
+def least_barrier(x: Vector, known: Vector, p: Vector) -> float:
+    least = np.inf
+    for value in levels(x, known, p):
+        least = min(least, value) if value == value else -np.inf
+    return least
