@@ -17,6 +17,7 @@ import sys
 import tempfile
 import threading
 import time
+import tomllib
 import traceback
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -29,8 +30,8 @@ import numpy as np
 
 from benchmarks import fuzz_cases as cases
 from safe_corridor_gym.envs import waypoint_files
-from safe_corridor_gym.model import description, parser, problem
-from safe_corridor_gym.model.program import Program
+from safe_corridor_gym.model import algebra, description, parser, problem, scope
+from safe_corridor_gym.model.toml_text import toml_text
 from safe_corridor_gym.support import files
 from safe_corridor_gym.support.errors import InputError
 
@@ -48,21 +49,26 @@ def _plant() -> problem.Problem:
         inputs={"u": [-1, 1]},
         signals={"r": {"bounds": [[-1, 1], [-1, 1]]}},
         time=[0, 1],
+        parameters={"k": 0.25, "m": [1, 2]},
+        definitions={"d": "x*m + 1"},
     )
 
 
 def read_expression(path: Path) -> None:
     plant = _plant()
     expression = plant.parse(path.read_bytes().decode(errors="replace"))
-    Program((*plant.variables, *plant.inputs), [expression])
+    plant.program([expression])
 
 
 def read_problem(path: Path) -> None:
     plant = problem.Problem.from_file(path)
-    Program((*plant.variables, *plant.inputs), [*plant.dynamics, *plant.barriers])
+    plant.program([*plant.dynamics, *plant.barriers, *plant.as_written])
     if not all(np.isfinite(part).all() for part in (*plant.input_polytope, plant.input_limits)):
         raise RuntimeError("accepted inputs whose constraints are not finite")
-    hash(plant)
+    if len(plant.needs_recovery or "") > LONGEST_MESSAGE:
+        raise RuntimeError("a reason floods the screen")
+    if problem.Problem.from_dict(tomllib.loads(toml_text(plant.to_dict()))) != plant:
+        raise RuntimeError("it is saved as another problem")
 
 
 def read_waypoints(path: Path) -> None:
@@ -163,7 +169,7 @@ def _fuzz(name: str, args: argparse.Namespace) -> NoReturn:
 def _guide(target: Target, run: Callable[[bytes], None], seed: int, out: Path) -> None:
     import atheris
 
-    for module in (parser, description, problem, waypoint_files, files):
+    for module in (algebra, parser, scope, description, problem, waypoint_files, files):
         members = [*vars(module).values()]
         members += [m for c in members if isinstance(c, type) for m in vars(c).values()]
         for member in members:
