@@ -7,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-import torch
 
 import safe_corridor_gym as scg
 from benchmarks.safety.problems import load
@@ -63,8 +62,6 @@ def test_a_coarse_number_is_found_wherever_it_hides():
         collections.deque(mixed),
         [mixed],
         [np.zeros(3, np.float32), np.zeros(3)],
-        [torch.tensor(0.0), 0.0, 0.0],
-        torch.zeros(3),
         array.array("f", mixed),
     ):
         with pytest.raises(scg.InputError, match="needs float64"):
@@ -93,7 +90,7 @@ def test_a_clock_that_only_the_dynamics_read_is_needed(interpreted):
     assert guard([1.0, 0.0], [0.0], t=0.5).guaranteed
     with pytest.warns(scg.GuaranteeWarning):
         assert not guard([1.0, 0.0], [0.0], t=0.95).guaranteed
-    for times in (torch.zeros(2), [np.float32(0), 0.0]):
+    for times in (np.zeros(2, np.float32), [np.float32(0), 0.0]):
         with pytest.raises(scg.InputError, match="time comes as float32"):
             guard(np.ones((2, 2)), [0.0, 0.0], t=times)
 
@@ -101,9 +98,9 @@ def test_a_clock_that_only_the_dynamics_read_is_needed(interpreted):
 @pytest.mark.parametrize("state", [[0.0], (0.0,), np.zeros(1), np.zeros(1, np.float32), 0])
 def test_an_action_means_the_same_beside_any_state(state):
     guard = scg.SafetyFilter(scg.certify(load("corridor")))
-    for action in (torch.tensor([0.5]), [np.float32(0.5)], np.float32(0.5)):
+    for action in (array.array("f", [0.5]), [np.float32(0.5)], np.float32(0.5)):
         applied = guard(state, action, STILL).action
         assert applied.dtype == np.float32 and applied == 0.5
-    for action in ({0: 0.5}, {0.5}, iter([0.5]), [True], torch.ones(1, requires_grad=True)):
+    for action in ({0: 0.5}, {0.5}, iter([0.5]), [True]):
         with pytest.raises(scg.InputError, match="The action"):
             guard(state, action, STILL)

@@ -9,11 +9,9 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
-from stable_baselines3.common.env_util import make_vec_env
 
 import safe_corridor_gym as scg
 from benchmarks.safety.problems import load
-from safe_corridor_baselines import SB3VecEnv
 from safe_corridor_gym.filtering.engines import ENGINES
 from wrappers.plants import CountingEngine, Wall, wrapped_wall
 
@@ -105,6 +103,9 @@ def test_a_masked_reset_leaves_the_other_rows_their_memory():
 
 @pytest.mark.parametrize("mode", [*AutoresetMode, None])
 def test_stable_baselines3s_resets_are_seen(mode):
+    make_vec_env = pytest.importorskip("stable_baselines3.common.env_util").make_vec_env
+    from safe_corridor_baselines import SB3VecEnv
+
     lengths = iter(LENGTHS)
     if mode is None:
         envs = make_vec_env(lambda: Wall(0, next(lengths)), 3, wrapper_class=wrapped_wall)

@@ -1,4 +1,4 @@
-"""Hostile policies and disturbances against a Problem, with the filter and without."""
+"""Plays each hostile episode twice, filtered and bare, and counts what happened."""
 
 import itertools
 import math
@@ -11,12 +11,12 @@ import numpy as np
 
 from safe_corridor_gym.envs import ProblemEnv
 from safe_corridor_gym.filtering.status import LOST, GuaranteeWarning, Status
-from safe_corridor_gym.model.program import Program
 from safe_corridor_gym.plots import Episode, EpisodeRecorder
 from safe_corridor_gym.proof.certificate import Certificate
+from safe_corridor_gym.stress.policies import POLICIES, HostilePolicy, Lookahead
 from safe_corridor_gym.wrappers import SafetyWrapper
+from safe_corridor_gym.wrappers.choices import INDEXED, Choices
 
-POLICIES = ("outward", "corners", "random", "broken")
 DISTURBANCES = ("worst", "uniform", "sine")
 EPISODE_STEPS = 500
 
@@ -42,39 +42,6 @@ class Tally:
         self.false_alarms += int((episode.status & LOST & ~int(Status.LEAVING_DOMAIN) != 0).sum())
 
 
-class HostilePolicy:
-    """Proposes inputs meant to break the filter.
-
-    outward: the corner of the input limits that lowers one barrier fastest, changed now and then.
-    corners: random corners, each held for a while.
-    random: uniform noise.
-    broken: NaN, infinities and absurd numbers, among outward inputs.
-    """
-
-    def __init__(self, certificate: Certificate, kind: str, seed: int) -> None:
-        problem = certificate.problem
-        self._gains = [Program(problem.variables, c.gains) for c in certificate.conditions]
-        self._low, self._high = problem.input_limits.T
-        self._kind, self._random = kind, np.random.default_rng(seed)
-        self._steps_left = 0
-
-    def __call__(self, point: np.ndarray) -> Any:
-        random = self._random
-        if self._kind == "random":
-            return random.uniform(self._low, self._high)
-        if not self._steps_left:
-            self._steps_left = int(2 ** random.uniform(0, 9))
-            self._target = self._gains[random.integers(len(self._gains))]
-            self._corner = np.where(random.random(len(self._low)) < 0.5, self._low, self._high)
-        self._steps_left -= 1
-        if self._kind == "corners":
-            return self._corner
-        if self._kind == "broken" and random.random() < 0.3:
-            return random.choice([np.nan, np.inf, -np.inf, 1e30, -1e30], len(self._low))
-        gains = np.array(self._target.evaluate(list(point)))
-        return np.where(gains > 0, self._low, np.where(gains < 0, self._high, self._corner))
-
-
 def stress(
     certificate: Certificate, steps: int, seed: int, progress: Callable[[int], Any]
 ) -> tuple[dict[str, Tally], dict[str, Episode]]:
@@ -86,6 +53,7 @@ def stress(
         return EpisodeRecorder(SafetyWrapper(env, certificate) if filtered else env, keep=1)
 
     envs = {key: recorder(*key) for key in itertools.product(DISTURBANCES, (True, False))}
+    lookahead = Lookahead(certificate.problem)
     tallies = {"filtered": Tally(), "bare": Tally()}
     closest: dict[str, Episode] = {}
     mixes = itertools.cycle(itertools.product(DISTURBANCES, POLICIES))
@@ -93,12 +61,14 @@ def stress(
         left = steps - tallies["filtered"].steps
         if left <= 0:
             break
-        # A bare environment refuses NaN, so there the broken policy only pushes outward.
-        kinds = {"filtered": kind, "bare": "outward" if kind == "broken" else kind}
+        # A bare environment refuses NaN, and no index is one: there, "broken" only pushes outward.
+        well_formed = "outward" if kind == "broken" else kind
+        is_indexed = isinstance(envs[disturbance, True].action_space, INDEXED)
+        kinds = {"filtered": well_formed if is_indexed else kind, "bare": well_formed}
         episodes = {
             name: _play(
                 envs[disturbance, name == "filtered"],
-                HostilePolicy(certificate, kinds[name], episode_seed),
+                HostilePolicy(lookahead, kinds[name], episode_seed),
                 episode_seed,
                 left,
             )
@@ -114,11 +84,13 @@ def stress(
 
 def _play(env: EpisodeRecorder, policy: HostilePolicy, seed: int, limit: int) -> Episode:
     plant: Any = env.unwrapped
+    space = env.action_space
+    as_action = Choices(space, plant.problem).indices if isinstance(space, INDEXED) else np.asarray
     env.reset(seed=seed)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", GuaranteeWarning)  # the tally counts them
         for _ in range(limit):
-            _, _, terminated, truncated, _ = env.step(policy(plant.point))
+            _, _, terminated, truncated, _ = env.step(as_action(policy(plant.point)))
             if terminated or truncated:
                 break
     return env.episode
