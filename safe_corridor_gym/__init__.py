@@ -3,13 +3,14 @@
 from safe_corridor_gym.envs import ProblemEnv
 from safe_corridor_gym.envs.registration import register_tasks
 from safe_corridor_gym.filtering.safety_filter import FilterResult, SafetyFilter
-from safe_corridor_gym.filtering.status import GuaranteeLost, GuaranteeWarning, Status
+from safe_corridor_gym.filtering.status import GuaranteeLost, GuaranteeWarning
 from safe_corridor_gym.methods import certify
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.model.program import Program
 from safe_corridor_gym.plots import EpisodeRecorder
 from safe_corridor_gym.proof.certificate import Certificate
 from safe_corridor_gym.proof.refusal import Counterexample, NotCertified, Verdict
+from safe_corridor_gym.proof.status import Status
 from safe_corridor_gym.support.errors import (
     InputError,
     MissingExtra,

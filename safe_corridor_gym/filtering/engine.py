@@ -12,11 +12,12 @@ import numpy as np
 
 from safe_corridor_gym.filtering.shortcuts import FLOAT32, FLOAT64, copy_floats
 from safe_corridor_gym.filtering.solvers import SOLVERS
-from safe_corridor_gym.filtering.status import LOST, NOT_FINITE, SKIPPED, UNSOLVED, UNUSUAL, Alarm
+from safe_corridor_gym.filtering.status import Alarm
 from safe_corridor_gym.model.expressions import Expr
 from safe_corridor_gym.model.points import PointLayout, Signals, as_numbers
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.certificate import Certificate
+from safe_corridor_gym.proof.status import LOST, NOT_FINITE, SKIPPED, UNSOLVED, UNUSUAL
 from safe_corridor_gym.support.errors import InputError, shorten, suggest
 
 
@@ -136,7 +137,7 @@ class Engine(ABC):
         return self.certificate.contains
 
     def _filter_or_undo(self, batch: Batch, as_float32: bool, ignored: np.ndarray | None) -> int:
-        remembered = batch.memory.copy()
+        remembered = batch.memory.copy() if self._may_fail(batch) else batch.memory
         try:
             everything = self._filter(batch, as_float32)
             if ignored is not None:
@@ -156,6 +157,10 @@ class Engine(ABC):
             batch.memory[:] = remembered
             raise
         return everything
+
+    def _may_fail(self, batch: Batch) -> bool:
+        """False if no row can lose the guarantee, which spares a copy of a large memory."""
+        return True
 
     def _shortcut(self) -> tuple[Batch, Callable[[bool], int]]:
         """The one plant's Batch, and a quicker `_filter` for it, if the method has one.

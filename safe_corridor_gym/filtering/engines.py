@@ -2,11 +2,12 @@
 
 from safe_corridor_gym.filtering.barrier.engine import BarrierEngine
 from safe_corridor_gym.filtering.engine import Engine
+from safe_corridor_gym.filtering.recovery import RecoveryEngine
 from safe_corridor_gym.filtering.status import Alarm
 from safe_corridor_gym.proof.certificate import Certificate
 from safe_corridor_gym.support.errors import InputError, shorten
 
-ENGINES: dict[str, type[Engine]] = {"barrier": BarrierEngine}
+ENGINES: dict[str, type[Engine]] = {"barrier": BarrierEngine, "recovery": RecoveryEngine}
 
 
 def engine_for(certificate: Certificate, smoothing: float, solver: str, alarm: Alarm) -> Engine:

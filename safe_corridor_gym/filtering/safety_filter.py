@@ -7,9 +7,10 @@ import numpy as np
 from safe_corridor_gym.filtering.engine import Engine
 from safe_corridor_gym.filtering.engines import engine_for
 from safe_corridor_gym.filtering.shortcuts import outcome_table, point_writer
-from safe_corridor_gym.filtering.status import Alarm, Status, outcome
+from safe_corridor_gym.filtering.status import Alarm, outcome
 from safe_corridor_gym.model.points import Signals
 from safe_corridor_gym.proof.certificate import Certificate
+from safe_corridor_gym.proof.status import Status
 
 _OUTCOMES, _new = outcome_table(Status), tuple.__new__
 

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from safe_corridor_gym.filtering.status import INTERVENED, outcome
+from safe_corridor_gym.filtering.status import outcome
 from safe_corridor_gym.model.points import PointLayout
+from safe_corridor_gym.proof.status import INTERVENED
 
 FLOAT32, FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 _Array = np.ndarray

@@ -1,33 +1,14 @@
-"""What the filter says about a step, and what it does when the guarantee is lost."""
+"""Reads a step's code, and sounds the alarm if the guarantee is lost.
+
+Stored pickles name `Status` as a member of this module.
+"""
 
 import warnings
-from enum import IntFlag
 from typing import Any
 
-import numpy as np
-
+from safe_corridor_gym.proof.status import INTERVENED, LOST, STATUS_BITS, TRIGGERED, Status
 from safe_corridor_gym.support.errors import InputError, SafeCorridorError, shorten, suggest
 
-
-class Status(IntFlag):
-    """Zero on an ordinary step, whether or not the filter changed the action."""
-
-    OK = 0
-    OUTSIDE_SET = 1
-    SIGNAL_OUT_OF_BOUNDS = 2
-    LEAVING_DOMAIN = 4
-    MODEL_MISMATCH = 8
-    INFEASIBLE = 16
-    ACTION_REPLACED = 32
-    SOLVER_FALLBACK = 64
-
-    @classmethod
-    def _missing_(cls, value: Any) -> Any:
-        # `info` holds NumPy integers, which Flag refuses when several flags are set.
-        return cls(int(value)) if isinstance(value, np.integer) else super()._missing_(value)
-
-
-# The guarantee stands under the two flags that are not listed.
 CAUSES = {
     Status.OUTSIDE_SET: "the state is outside the certified set",
     Status.SIGNAL_OUT_OF_BOUNDS: "a signal is outside its bounds",
@@ -38,18 +19,6 @@ CAUSES = {
     Status.MODEL_MISMATCH: "the model is wrong: a barrier fell further than the certificate allows",
     Status.INFEASIBLE: "no input meets every row, so the one that comes closest was applied",
 }
-LOST = int(sum(CAUSES))
-
-# The kernels report a Status in the low bits of a code, and these above it.
-STATUS_BITS = 127
-TRIGGERED = 128
-INTERVENED = 256
-UNSOLVED = 512
-NOT_FINITE = 1024
-SKIPPED = 2048
-UNUSUAL = LOST | UNSOLVED | NOT_FINITE
-_ALL = Status.__members__ | globals()
-CODES = {name: int(bits) for name, bits in _ALL.items() if name.isupper() and isinstance(bits, int)}
 
 
 def outcome(code: Any) -> tuple[Any, Any, Any, Any]:

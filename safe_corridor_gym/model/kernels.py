@@ -4,7 +4,8 @@ A kernel module is generated text (a Problem's constants and expressions) follow
 (files of this package that hold the algorithm). Both may use `np` and these decorators:
 
     @inline          pasted into its callers
-    @routine         called, and so optimised only once
+    @routine         called
+    @glue            pasted before compiling, since Numba builds all that a function calls anew
     @summing         a routine whose sums may be reordered and fused, so that they vectorise
     @kernel(types)   called from Python. With `nogil=True`, threads run it side by side.
 
@@ -135,6 +136,7 @@ def _execute(name: str, source: str, folder: Path | None) -> None:
         numba=numba,
         inline=numba.njit(forceinline=True, **inner),
         routine=numba.njit(**inner),
+        glue=numba.njit(inline="always", **inner),
         summing=numba.njit(**inner | {"fastmath": {"reassoc", "contract"}}),
         kernel=lambda types, **more: numba.njit(types, cache=bool(folder), **_OPTIONS, **more),
     )

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from safe_corridor_gym.envs import ProblemEnv
-from safe_corridor_gym.filtering.status import LOST, GuaranteeWarning, Status
+from safe_corridor_gym.filtering.status import GuaranteeWarning
+from safe_corridor_gym.proof.status import LOST, Status
 from safe_corridor_gym.plots import Episode, EpisodeRecorder
 from safe_corridor_gym.proof.certificate import Certificate
 from safe_corridor_gym.stress.policies import POLICIES, HostilePolicy, Lookahead

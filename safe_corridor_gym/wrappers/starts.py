@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from safe_corridor_gym.filtering.status import Status
+from safe_corridor_gym.proof.status import Status
 from safe_corridor_gym.support.errors import InputError
 from safe_corridor_gym.wrappers.binding import Binding
 

@@ -8,10 +8,11 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 
-from safe_corridor_gym.filtering.status import SKIPPED, outcome
+from safe_corridor_gym.filtering.status import outcome
 from safe_corridor_gym.methods import AlphaArgument, PerBarrier
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.certificate import Certificate
+from safe_corridor_gym.proof.status import SKIPPED
 from safe_corridor_gym.support.errors import InputError
 from safe_corridor_gym.wrappers.agreement import check_kind, wrong_step
 from safe_corridor_gym.wrappers.binding import Binding, Reader

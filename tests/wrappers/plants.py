@@ -5,8 +5,8 @@ import numpy as np
 
 import safe_corridor_gym as scg
 from benchmarks.safety.problems import load
-from safe_corridor_gym.filtering import status
 from safe_corridor_gym.filtering.engine import Engine
+from safe_corridor_gym.proof import status
 
 
 class Wall(gym.Env):

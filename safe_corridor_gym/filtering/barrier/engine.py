@@ -11,10 +11,10 @@ from safe_corridor_gym.barrier.lifting import least_drift
 from safe_corridor_gym.filtering.barrier.generate import filter_kernels
 from safe_corridor_gym.filtering.engine import Batch, Engine
 from safe_corridor_gym.filtering.solvers import SOLVERS
-from safe_corridor_gym.filtering.status import UNSOLVED, Status
 from safe_corridor_gym.model.expressions import Expr
 from safe_corridor_gym.model.input_set import InputSet
 from safe_corridor_gym.model.kernels import without_dispatch
+from safe_corridor_gym.proof.status import UNSOLVED, Status
 
 
 class BarrierEngine(Engine):

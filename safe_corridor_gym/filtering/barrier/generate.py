@@ -10,13 +10,13 @@ import sympy
 
 from safe_corridor_gym.barrier.condition import FallLimit
 from safe_corridor_gym.barrier.lifting import least_drift
-from safe_corridor_gym.filtering.status import CODES
 from safe_corridor_gym.model.expressions import Expr
 from safe_corridor_gym.model.input_set import InputSet, float32_limits
 from safe_corridor_gym.model.kernels import load_kernels
 from safe_corridor_gym.model.program import Program
 from safe_corridor_gym.proof.certificate import Certificate
 from safe_corridor_gym.proof.setting import accepted_ranges
+from safe_corridor_gym.proof.status import CODES
 
 
 def filter_kernels(certificate: Certificate) -> ModuleType:

@@ -1,0 +1,107 @@
+"""Checks a plan, keeps the last that passed, and gives its input.
+
+A plan is a head and stages. Stage `length` is the terminal feedback, which goes on for ever. The
+stages after it are the proposer's notes. The
+checker writes a record of each section, and believes nothing else that the proposer says.
+"""
+
+# ruff: noqa: F403, F405
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from safe_corridor_gym.recovery.checker.terminal import *
+
+
+@glue
+def terminal_law(tube: Record, head: Record, plan: Array, record: Record, laws: Array) -> int:
+    """The index of a law that is proved for the plan's end, or -1. Law 0 is scratch space."""
+    if not model_terminal(tube, plan[head.length], head, laws[0], record):
+        return -1
+    if 0 < head.law < len(laws) and covers(laws[head.law], laws[0]):
+        return int(head.law)
+    prove_law(laws[0], min(head.block, MAX_BLOCK))
+    return 0 if laws[0].lasts > 0.0 else -1
+
+
+@glue
+def check(tube: Record, head: Record, plan: Array, records: Array, laws: Array) -> bool:
+    """Whether the plan is safe from `tube.measured`. Writes `head.entry` + 1 records."""
+    head.entry = 0
+    if not 0 < head.length < len(plan):
+        return False
+    law = terminal_law(tube, head, plan, records[0], laws)
+    if law < 0:
+        return False
+    for j in range(STATE):
+        set_row(tube, j, tube.measured[j], measurement_error(tube, j, abs(tube.measured[j])))
+    for k in range(MIXED):
+        tube.cap[k] = np.inf
+    for j in range(PLANT):
+        tube.drift[j] = (plan[1].state[j] - plan[0].state[j]) / tube.substeps
+        tube.error[j] = 0.0
+    for i in range(min(head.length + head.patience, len(records))):
+        stage, record = plan[min(i, head.length)], records[i]
+        head.entry = i
+        for j in range(STATE):
+            record.centre[j], record.radius[j] = tube.centre[j], tube.radius[j]
+        if i >= head.length and (not tube.safe or is_inside(tube, stage, head, laws[law])):
+            head.lasts = laws[law].lasts
+            return bool(tube.safe)
+        if not (feed_back(tube, stage, i % tube.stride == 0) and advance(tube, record)):
+            return False
+        for k in range(INPUTS):
+            record.reach[k] = tube.reach[k]
+    return False
+
+
+@glue
+def offer(tube: Record, draft: Any, kept: Any, laws: Array) -> bool:
+    """Keep the draft if it passes. Nothing else may write to the kept plan."""
+    heads, plan, records = draft
+    tube.checks += 1
+    if not check(tube, heads[0], plan, records, laws):
+        return False
+    kept[0][0] = heads[0]
+    kept[0][0].age, kept[0][0].proved = 0, 1
+    for d in range(COLUMNS - ACTING):
+        kept[0][0].doubts[d] = tube.point[ACTING + d]
+    for i in range(min(max(heads[0].length, heads[0].planned + 1) + 1, len(plan))):
+        kept[1][i] = plan[i]
+    for i in range(heads[0].entry + 1):
+        kept[2][i] = records[i]
+    return True
+
+
+@inline
+def is_on_course(tube: Record, kept: Any) -> bool:
+    """Whether the measured state agrees with the kept plan's tube, as it must if the model does."""
+    head = kept[0][0]
+    agrees = True
+    for j in range(STATE):
+        if head.age <= head.entry:
+            centre, radius = kept[2][head.age].centre[j], kept[2][head.age].radius[j]
+        else:
+            centre, radius = kept[1][head.length].state[j], head.box[j]
+        noise = measurement_error(tube, j, abs(centre) + radius)
+        agrees &= abs(tube.measured[j] - centre) <= up(radius + noise)
+    return agrees
+
+
+@inline
+def command_of(stage: Record, measured: Array, i: int) -> float:
+    command: float = stage.input[i]
+    for j in range(STATE):
+        command += stage.gain[i, j] * (measured[j] - stage.state[j])
+    return command
+
+
+@inline
+def follow(tube: Record, kept: Any, applied: Array) -> None:
+    """The kept plan's input for this sample."""
+    head = kept[0][0]
+    for i in range(INPUTS):
+        applied[i] = actuate(command_of(kept[1][min(head.age, head.length)], tube.measured, i), i)
+    head.age += 1
