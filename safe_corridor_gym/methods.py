@@ -14,9 +14,10 @@ from safe_corridor_gym.proof.cache import cache_key, recall, remember
 from safe_corridor_gym.proof.certificate import Certificate
 from safe_corridor_gym.proof.refusal import NotCertified
 from safe_corridor_gym.proof.setting import DEFAULT_BUDGET, Setting
+from safe_corridor_gym.recovery.prover import prove
 from safe_corridor_gym.support.errors import InputError, shorten, suggest
 
-METHODS = ("barrier",)
+METHODS = ("barrier", "recovery", "auto")
 PerBarrier = float | Sequence[float | None] | None
 AlphaArgument: TypeAlias = PerBarrier | str | Expr | Callable[[Any], Any] | Sequence[Any]
 
@@ -61,6 +62,8 @@ def certify(
         raise InputError(f"Expected a Problem, not {shorten(problem)}. See Problem.from_file.")
     if isinstance(budget, bool) or not isinstance(budget, int) or budget < 1:
         raise InputError(f"budget must be a positive whole number, not {shorten(budget)}.")
+    if method in ("recovery", "auto") or (method is None and problem.needs_recovery):
+        return _by_recovery(problem, budget, cache, remedies, progress)
     if method is not None and (not isinstance(method, str) or method not in METHODS):
         raise InputError(f"Unknown method {shorten(method)}.{suggest(method, METHODS)}")
     given = Parameters.checked(problem, margin, alpha, a, b, k)
@@ -76,6 +79,18 @@ def certify(
             raise NotCertified(
                 refusal.verdict, refusal.reason, refusal.counterexample, found
             ) from None
+    if cache:
+        remember(key, certificate)
+    return certificate
+
+
+def _by_recovery(
+    problem: Problem, budget: int, cache: bool, remedies: bool, progress: bool
+) -> Certificate:
+    key = cache_key(problem, "recovery", budget)
+    if cache and (known := recall(key, problem)):
+        return known
+    certificate = prove(problem, budget, lambda _: None, remedies)
     if cache:
         remember(key, certificate)
     return certificate

@@ -116,7 +116,7 @@ class Compiled:
         widest = max(1, *map(len, choices))
         accepted = accepted_ranges(problem)
         accepted[-1, 1] -= problem.dt
-        # An unbounded state must come as float64. The queue is our own, and exact but for its mixes.
+        # An unbounded state must come as float64. The queue is our own.
         precision = np.where(np.isfinite(problem.domain).all(axis=1), FLOAT32_ERROR, 2.0**-52)
         limit_entries = int(np.count_nonzero(self.entry_rows < shape.limits))
         # Sparse patterns are flat lists, over which loops unroll. A pair is two entries of a row.
@@ -150,7 +150,8 @@ class Compiled:
             *(f"{name} = np.array({[*a.tolist(), 0]}, np.uint64)" for name, a in patterns),
             *(f"{name} = np.dtype((np.record, {t.descr}))" for name, t in self.types.items()),
             f"WORK = ({work}, numba.float64[::1])",
-            "BATCH = (*[numba.float64[:, ::1]] * 3, WORK[5], numba.int64[::1], numba.float64[:, ::1])",
+            "TABLE = numba.float64[:, ::1]",
+            "BATCH = (TABLE, TABLE, TABLE, numba.float64[::1], numba.int64[::1], TABLE)",
         ]
 
 

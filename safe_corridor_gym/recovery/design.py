@@ -3,27 +3,33 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import null_space
 
 from safe_corridor_gym.model.input_set import InputSet
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.recovery.homes import (
+    SPARE_NOISE,
     Home,
     Local,
     Response,
     ellipsoid,
     inscribed,
     regulator,
-    spare_noise,
     try_set,
 )
 from safe_corridor_gym.recovery.workspace import Workspace
 
 MAX_HORIZON = 1024
 MAX_SUBSTEPS = 256
-import os
 
-T = lambda k, v: float(os.environ.get(k, v))
+# The optimiser's weights, beside a weight of one on each log barrier.
+URGE = 30.0  # on the first input's distance from the policy's
+ARRIVAL = 30.0  # on the distance from rest at the end
+CALM = 1.0  # on that distance along the way
+DAMPING = 0.3  # on the size of a Newton step
+STIFFNESS = 1e7  # on a broken constraint
+LEAST_SLACK = 1e-3
+SNAP = 0.1  # how near the first input must come before the policy's own is tried
+INPUT_ROOM = 3e-3  # kept for feedback, beyond what the noise needs
 
 
 class Design(NamedTuple):
@@ -84,7 +90,7 @@ def equip(problem: Problem, design: Design) -> Workspace:
     guide.scale, guide.room, guide.damping = (
         design.scale,
         design.room,
-        T("DAMP", 0.3) / design.scale**2,
+        DAMPING / design.scale**2,
     )
     guide.periodic, guide.settles = design.periodic, ~design.free
     spread = np.ptp([home.at[:n] for home in design.homes], axis=0) / design.scale[:n]
@@ -96,23 +102,25 @@ def equip(problem: Problem, design: Design) -> Workspace:
     guide.roams, guide.horizon, guide.longest = design.roams, design.horizon, design.longest
     guide.patience, guide.starts = design.patience, 4
     guide.give, guide.urge, guide.least_slack = (
-        design.room**2 / T("STIFF", 1e7),
-        T("URGE", 30),
-        T("LEAST", 1e-3),
+        design.room**2 / STIFFNESS,
+        URGE,
+        LEAST_SLACK,
     )
-    guide.snap, guide.adapts = T("SNAP", 0.1), design.adapts
+    guide.snap, guide.adapts = SNAP, design.adapts
     _expect_widths(work, design)
     return work
 
 
 def _install(work: Workspace, design: Design, index: int) -> None:
+    from scipy.linalg import null_space
+
     home, record, shape = design.homes[index], work.homes[index], work.shape
     n, plant, held = shape.state, shape.plant, home.inner == 1
     record.sizes, record.block, record.drifts = len(home.boxes), home.block, not held.all()
     record.at, record.gain, record.inner = home.at, home.gain, home.inner
     for size, box in enumerate(home.boxes):
         record.law[size] = law = 1 + index * len(record.law) + size
-        if not try_set(work, home, size, law, spare_noise(work)):
+        if not try_set(work, home, size, law, SPARE_NOISE):
             raise Unproved
         record.box[size], record.cap[size] = box, home.caps[size]
         record.hull[size] = 1.01 * work.tube.extent[: plant + shape.mixed]
@@ -140,9 +148,9 @@ def _install(work: Workspace, design: Design, index: int) -> None:
     record.settle = scale[:, None] * settle / x
     record.slide = (family[:n] @ along @ family[:n].T * np.outer(x, x))[:plant, :plant]
     across = (np.eye(n) - settle[:n]) / x
-    record.metric = T("TERMW", 30) / inside ** T("POW", 1) * across.T @ cost @ across
+    record.metric = ARRIVAL / inside * across.T @ cost @ across
     moves = settle.any(axis=1)
-    record.calm = T("CALM", 1.0) * ~moves / scale**2
+    record.calm = CALM * ~moves / scale**2
     record.near = np.where(moves[:n], np.inf, home.boxes[0])
 
 
@@ -157,7 +165,7 @@ def _expect_widths(work: Workspace, design: Design) -> None:
     widths = response.to_states @ sensor + np.vstack([0 * added[0], added[:-1]])
     widths = widths[np.minimum(np.arange(len(work.nodes)), len(widths) - 1), : n + m]
     widths[:, n:] += error
-    widths = 1.05 * widths + design.scale * np.append([1e-4] * n, [T("FLOOR", 3e-3)] * m)
+    widths = 1.05 * widths + design.scale * np.append([1e-4] * n, [INPUT_ROOM] * m)
     widths[0, n:] = 0.0
     widths[:, n:] *= [not values for values in problem.choices]
     work.nodes["width"] = widths

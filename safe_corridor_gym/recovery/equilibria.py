@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from safe_corridor_gym.proof.setting import covered_ranges
 from safe_corridor_gym.recovery.workspace import Workspace
@@ -55,7 +54,7 @@ def survey(work: Workspace, rng: np.random.Generator) -> Survey:
     high = np.where(np.isfinite(high), high, np.maximum(low + 2 * np.pi, np.pi))
     ranges = np.vstack([np.column_stack([low, high]), problem.input_limits])
     middle = np.clip(0.0, *ranges.T)
-    draws = rng.uniform(*ranges.T, (600, len(ranges)))
+    draws = rng.uniform(ranges[:, 0], ranges[:, 1], (600, len(ranges)))
     # A domain can be far wider than the safe set, so half the draws huddle near zero.
     draws[300:, :n] = (middle + (draws[300:] - middle) * 10 ** rng.uniform(-4, 0, (300, 1)))[:, :n]
     results = [motion(work, draw) for draw in draws]
@@ -87,7 +86,10 @@ def find_equilibria(work: Workspace, seen: Survey, rng: np.random.Generator) -> 
     """States and inputs at rest inside the constraints: the roomiest, then others far apart."""
     n, widths = work.shape.plant, np.diff(seen.ranges).ravel()
     starts = [np.clip(0.0, *seen.ranges.T), seen.ranges.mean(axis=1)]
-    starts += [*seen.samples[: _STARTS - 2], *rng.uniform(*seen.ranges.T, (2, len(widths)))]
+    starts += [
+        *seen.samples[: _STARTS - 2],
+        *rng.uniform(seen.ranges[:, 0], seen.ranges[:, 1], (2, len(widths))),
+    ]
     found = [_settle(work, seen, _make_room(work, seen, start)) for start in starts]
     ranked = [
         (round(_crowding(work, seen, p), 2), i, p) for i, p in enumerate(found) if p is not None
@@ -119,6 +121,8 @@ def _crowding(work: Workspace, seen: Survey, point: np.ndarray) -> float:
 
 def _make_room(work: Workspace, seen: Survey, start: np.ndarray) -> np.ndarray:
     """A point nearly at rest that keeps well clear of every constraint."""
+    from scipy.optimize import least_squares
+
     n, widths = work.shape.plant, np.diff(seen.ranges).ravel() + 1e-300
 
     def terms(shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import LinAlgWarning, solve_discrete_are
 
 from safe_corridor_gym.recovery.compiled import MAX_BLOCK
 from safe_corridor_gym.recovery.workspace import Workspace
+
+# Added to a set's noise, as a share of its box, so that its proof serves as it slides.
+SPARE_NOISE = 5e-6
 
 
 class Home(NamedTuple):
@@ -57,6 +59,8 @@ def regulator(
     local: Local, weights: np.ndarray, held: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """The LQR gain and cost matrix for the states that are held. None if they cannot be."""
+    from scipy.linalg import LinAlgWarning, solve_discrete_are
+
     n, m = local.b.shape
     gain, value = np.zeros((m, n)), np.zeros((n, n))
     if not held.any():
@@ -122,10 +126,6 @@ def try_set(work: Workspace, home: Home, size: int, index: int = 0, spare: float
     return work.prove_terminal(index, spare)
 
 
-def spare_noise(work: Workspace) -> float:
-    return 5e-6
-
-
 def design_home(
     work: Workspace,
     local: Local,
@@ -165,7 +165,7 @@ def design_home(
             )
             law["noise"] = np.inf
             try_set(work, home, 0)
-            noise = (law["noise"] + spare_noise(work)) * radii
+            noise = (law["noise"] + SPARE_NOISE) * radii
             error = work.tube.generators[n : n + m, n : n + m].diagonal()
             steady = response.steady(noise[:n] * held, error) + np.append(0 * noise[:n], noise[n:])
             if not np.isfinite(steady).all():
@@ -175,7 +175,7 @@ def design_home(
             )[~drifting].all():
                 break
         home = home._replace(block=block)
-        if not try_set(work, home, 0, spare=spare_noise(work)):
+        if not try_set(work, home, 0, spare=SPARE_NOISE):
             return None
         return inscribed(law, radii[:n], shape), home
 

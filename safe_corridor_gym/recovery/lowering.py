@@ -182,7 +182,8 @@ def _walls(problem: Problem) -> list[Expr]:
 
 def _sums_of_inputs(program: Program, inputs: range) -> dict[int, np.ndarray]:
     """The steps that add several inputs and feed a nonlinear step, with their exact weights."""
-    steps, found = program.steps, {}
+    steps = program.steps
+    found: dict[int, np.ndarray] = {}
     sums = {place: np.array([Fraction(place == other) for other in inputs]) for place in inputs}
     for place, (operation, operands, _) in enumerate(steps):
         parts = [sums[i] for i in operands if i in sums]

@@ -21,9 +21,9 @@ def refusal(site: Site, report: Report, remedies: bool) -> NotCertified:
         return NotCertified(
             Verdict.UNDECIDED,
             "no equilibrium was found in the safe set. The recovery method needs a state strictly "
-            "inside the barriers and the domain, at which an input strictly inside its limits keeps "
-            "the plant at rest. For a plant that must keep moving, write the states relative to a "
-            'steady motion, or try method="barrier".',
+            "inside the barriers and the domain, at which an input strictly inside its limits "
+            "keeps the plant at rest. For a plant that must keep moving, write the states relative "
+            'to a steady motion, or try method="barrier".',
         )
     local, plain = site.locals[0], site.plain_weights(1.0)
     rest = ", ".join(

@@ -4,7 +4,6 @@ import copy
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import minimize
 
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.recovery.design import MAX_SUBSTEPS, Design
@@ -106,6 +105,8 @@ class Site:
 
     def quiet_weights(self) -> np.ndarray:
         """Weights under which noise takes the least of any constraint's room, at the first home."""
+        from scipy.optimize import minimize
+
         problem, work, local = self.problem, self.work, self.locals[0]
         n, plain = work.shape.state, self.plain_weights(1.0)
         held = next((~d for d in self.drifts(local) if regulator(local, plain, ~d)), None)

@@ -18,7 +18,7 @@ def draw_points(problem: Problem, ranges: np.ndarray, count: int, seed: int) -> 
     rng, n = np.random.default_rng(seed), len(problem.states)
     bounds = np.vstack([ranges[:n], covered_ranges(problem)[n:]])
     bounds[-1, 1] = bounds[-1, 0]
-    points = rng.uniform(*bounds.T, (200 * count, len(bounds)))
+    points = rng.uniform(bounds[:, 0], bounds[:, 1], (200 * count, len(bounds)))
     return points[is_safe(problem, points)][:count]
 
 
@@ -32,7 +32,7 @@ def is_safe(problem: Problem, points: np.ndarray) -> np.ndarray:
 
 
 class Trials:
-    """States from all over the safe set, and drawn toward rest, where a large plant has a chance."""
+    """States of the safe set, many drawn toward rest to give a large plant a chance."""
 
     def __init__(self, problem: Problem, seen: Survey, design: Design) -> None:
         self.problem, n = problem, len(problem.states)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from safe_corridor_gym.recovery.design import MAX_SUBSTEPS, Design, T
+from safe_corridor_gym.recovery.design import MAX_SUBSTEPS, Design
 from safe_corridor_gym.recovery.site import Site
 from safe_corridor_gym.recovery.trials import Trials
 
@@ -29,24 +29,21 @@ def _candidate_weights(site: Site) -> Iterator[np.ndarray]:
 def tune(site: Site, report: Report) -> Design | None:
     """The design that covers most of a sample of states, and among near equals the quickest."""
     family = len(site.locals) > 1 or len(site.problem.signals) > 0
-    designs = []
+    designs: list[Design] = []
     for weights in _candidate_weights(site):
-        report("terminal sets")
+        report("Proving terminal sets")
         designs += filter(None, [site.design(weights, False, 1)])
     if not designs:
         return None
     trials = Trials(site.problem, site.seen, designs[0])
 
     def better(best: Design, other: Design | None, gain: float) -> Design:
-        report("trials")
+        report("Comparing proposers")
         if other is None:
             return best
         other = other._replace(**{k: getattr(best, k) for k in ("horizon", "longest")})
         other = other._replace(stride=max(other.stride, best.stride))
-        r = trials.score(other), trials.score(best)
-        if T("V", 0):
-            print("   trial", other.roams, other.substeps, other.stride, len(other.homes), r)
-        return other if r[0] > r[1] + gain else best
+        return other if trials.score(other) > trials.score(best) + gain else best
 
     def widened(design: Design, roams: bool) -> Design | None:
         return site.design(design.weights, roams, len(site.locals))
@@ -83,15 +80,13 @@ def _with_horizon(trials: Trials, design: Design, report: Report) -> Design:
     """Lengthen the horizon until that stops paying."""
     covered, counts = np.zeros(len(trials.points), dtype=bool), []
     for horizon in HORIZONS:
-        report("horizon")
+        report("Choosing a horizon")
         trial = design._replace(horizon=horizon, longest=horizon, stride=1 + horizon // 100)
         covered[~covered] = trials.covers(trial, ~covered, starts=1)
         counts.append(covered.sum())
         stalled = len(counts) > 4 and counts[-1] - counts[-4] <= 0.01 * counts[-1]
         if covered.all() or (stalled and horizon >= (64 if covered.mean() > 0.3 else 384)):
             break
-    if T("V", 0):
-        print("   horizons", np.array(counts), len(covered))
     horizon, longest = (
         HORIZONS[int(np.argmax(np.array(counts) >= share * counts[-1]))] for share in (0.9, 1.0)
     )

@@ -39,7 +39,7 @@ class Workspace:
         self.plan = self.scratch[head : head + stages * stage].view(types["STAGE"])
         self.records = self.scratch[head + stages * stage :].view(types["RECORD"])
         self.arrays = (*arrays, self.scratch)
-        # A plant's memory is its kept plan, its last input as applied and as wanted, then its queue of inputs.
+        # A memory: the kept plan, the last input as applied and as wanted, then the queue.
         self.memory_size = len(self.scratch) + 2 * self.shape.inputs + self.shape.state
 
         tube, lowered = self.tube, self.compiled.lowered

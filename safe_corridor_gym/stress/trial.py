@@ -11,9 +11,9 @@ import numpy as np
 
 from safe_corridor_gym.envs import ProblemEnv
 from safe_corridor_gym.filtering.status import GuaranteeWarning
-from safe_corridor_gym.proof.status import LOST, Status
 from safe_corridor_gym.plots import Episode, EpisodeRecorder
 from safe_corridor_gym.proof.certificate import Certificate
+from safe_corridor_gym.proof.status import LOST, Status
 from safe_corridor_gym.stress.policies import POLICIES, HostilePolicy, Lookahead
 from safe_corridor_gym.wrappers import SafetyWrapper
 from safe_corridor_gym.wrappers.choices import INDEXED, Choices

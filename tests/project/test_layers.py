@@ -13,14 +13,15 @@ import safe_corridor_gym as scg
 
 CORE = Path(scg.__file__).parent
 BASELINES = Path(safe_corridor_baselines.__file__).parent
-FILTER = {"support", "model", "proof", "barrier", "methods", "filtering"}
+FILTER = {"support", "model", "proof", "barrier", "recovery", "methods", "filtering"}
 MAY_IMPORT = {
     "support": set(),
     "model": {"support"},
     "proof": {"support", "model"},
     "barrier": {"support", "model", "proof"},
-    "methods": {"support", "model", "proof", "barrier"},
-    "filtering": {"support", "model", "proof", "barrier"},
+    "recovery": {"support", "model", "proof"},
+    "methods": {"support", "model", "proof", "barrier", "recovery"},
+    "filtering": {"support", "model", "proof", "barrier", "recovery"},
     "wrappers": FILTER,
     "envs": {"support", "model", "proof"},
     "plots": FILTER | {"envs"},

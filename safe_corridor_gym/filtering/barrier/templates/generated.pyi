@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from safe_corridor_gym.filtering.status import *  # noqa: F403
+from safe_corridor_gym.proof.status import *  # noqa: F403
 
 _: Any
 ACTION_REPLACED = INFEASIBLE = LEAVING_DOMAIN = MODEL_MISMATCH = OUTSIDE_SET = _
