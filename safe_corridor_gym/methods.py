@@ -3,19 +3,16 @@
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
-from tqdm import tqdm
-
-from safe_corridor_gym.barrier.certificate import BarrierCertificate
+from safe_corridor_gym.barrier.method import certify_barrier
 from safe_corridor_gym.barrier.parameters import Parameters
-from safe_corridor_gym.barrier.remedies import find_remedies
 from safe_corridor_gym.model.expressions import Expr
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.cache import cache_key, recall, remember
 from safe_corridor_gym.proof.certificate import Certificate
-from safe_corridor_gym.proof.refusal import NotCertified
-from safe_corridor_gym.proof.setting import DEFAULT_BUDGET, Setting
+from safe_corridor_gym.proof.setting import DEFAULT_BUDGET
 from safe_corridor_gym.recovery.prover import prove
 from safe_corridor_gym.support.errors import InputError, shorten, suggest
+from safe_corridor_gym.support.progress import progress_bar
 
 METHODS = ("barrier", "recovery", "auto")
 PerBarrier = float | Sequence[float | None] | None
@@ -35,6 +32,7 @@ def certify(
     remedies: bool = True,
     progress: bool = False,
     method: str | None = None,
+    lift: str = "linear",
 ) -> Certificate:
     """Prove, by interval arithmetic, that the filter keeps the Problem safe between samples.
 
@@ -48,11 +46,12 @@ def certify(
         a: The trigger level. The filter acts only where h <= a.
         b: How far below zero the constants must hold.
         k: The gain that lifts a barrier of higher relative degree.
-        budget: The most boxes that any one search may examine.
+        budget: The most boxes that any one search may examine. The time allowed grows with it.
         cache: Reuse and keep the proof on disk.
         remedies: After a refusal, spend some seconds looking for changes that pass.
         progress: Count boxes on standard error.
         method: "barrier".
+        lift: "linear", or "braking", which certifies more where stopping takes a distance.
 
     Raises:
         NotCertified: The condition is refuted, or is undecided within the budget.
@@ -66,19 +65,12 @@ def certify(
         return _by_recovery(problem, budget, cache, remedies, progress)
     if method is not None and (not isinstance(method, str) or method not in METHODS):
         raise InputError(f"Unknown method {shorten(method)}.{suggest(method, METHODS)}")
-    given = Parameters.checked(problem, margin, alpha, a, b, k)
+    given = Parameters.checked(problem, margin, alpha, a, b, k, lift)
     key = cache_key(problem, given, budget)
     if cache and (known := recall(key, problem)):
         return known
-    with tqdm(desc="Proving", unit=" boxes", disable=not progress, leave=False) as bar:
-        try:
-            certificate = BarrierCertificate.proved(Setting(problem, budget, bar.update), given)
-        except NotCertified as refusal:
-            bar.set_description("Looking for what would help")
-            found = list(find_remedies(problem, given, budget, bar.update)) if remedies else []
-            raise NotCertified(
-                refusal.verdict, refusal.reason, refusal.counterexample, found
-            ) from None
+    with progress_bar(show=progress, desc="Proving", unit=" boxes") as bar:
+        certificate = certify_barrier(problem, given, budget, bar.update, remedies)
     if cache:
         remember(key, certificate)
     return certificate

@@ -18,8 +18,11 @@ def load(name: str) -> scg.Problem:
     return scg.Problem.from_file((VALID | INVALID)[name])
 
 
-def random_plant(seed: int) -> scg.Problem:
-    """1 to 3 states, relative degree 1 to 3, and every quantity at its own scale of 1e-4 to 1e4."""
+def random_plant(seed: int, doubt: bool = False) -> scg.Problem:
+    """1 to 3 states, relative degree 1 to 3, and every quantity at its own scale of 1e-4 to 1e4.
+
+    With `doubt`, the same plant has sensor error, delay and two uncertain parameters.
+    """
     random = np.random.default_rng(seed)
     size = int(random.integers(1, 4))
     degree = int(random.integers(1, size + 1))
@@ -54,10 +57,36 @@ def random_plant(seed: int) -> scg.Problem:
     round_wall = degree == 1 and random.random() < 0.6
     walls = [f"1 - {error}**2"] if round_wall else [f"1 - {error}", f"{number(0.5, 1.5)} + {error}"]
     bounds = [[-scales[0] * 0.5**order, scales[0] * 0.5**order] for order in range(1, degree + 3)]
-    return scg.Problem(
+    plant = scg.Problem(
         dt=float(random.choice([0.005, 0.01, 0.02, 0.05])),
         barriers=[f"{barrier_scale}*({wall})" for wall in walls],
         states=states,
         inputs={"u": [-input_scale * number(0.5, 5), input_scale * number(0.5, 5)]},
         signals={"r": bounds} if moving else None,
     )
+    if not doubt:
+        return plant
+    for state, scale in zip(states.values(), scales, strict=True):
+        state["sensor_error"] = scale * number(0.5, 5) / 1000
+    driven = states[f"x{degree - 1}"]
+    driven["derivative"] = driven["derivative"].replace("*u/", "*gain*u/")
+    first = states["x0"]
+    first["derivative"] += f" + lean*{scales[0]}*sin({unit[0]})"
+    spread, lean = number(0.02, 0.1), number(0.01, 0.05)
+    parameters = {"gain": [1 - spread, 1 + spread], "lean": [-lean, lean]}
+    return plant.replace(states=states, parameters=parameters, delay=int(random.integers(1, 4)))
+
+
+def doubtful_corridors() -> dict[str, scg.Problem]:
+    noisy = scg.Problem.from_file(_FOLDERS[1].parent / "plants/noisy_corridor.toml")
+    parameters = {"A": [0.8, 1.2], "gain": [0.95, 1.05]}
+
+    def uncertain(problem: scg.Problem) -> scg.Problem:
+        state = problem.to_dict()["states"]["x"] | {"derivative": "A*x + gain*u"}
+        return problem.replace(states={"x": state}, parameters=parameters)
+
+    return {
+        "noise and delay": noisy,
+        "parameters": uncertain(load("corridor")),
+        "all three": uncertain(noisy),
+    }

@@ -1,5 +1,6 @@
 """A Problem as a vector environment, on SymPy's lambdify and SciPy's DOP853."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,24 +22,38 @@ def vectorised(arguments: Sequence[sympy.Symbol], expressions: Sequence[sympy.Ex
 class ReferencePlant(gym.vector.VectorEnv):
     """Half the rows start on the certified set's boundary. The disturbance is at its bounds,
     pushing the nearest barrier down. Episodes never end; `alive` marks rows still in the domain.
+
+    Rows take turns between a sensor that flatters that barrier, one that swings from bound to
+    bound, and a random one. Parameters take the worst corner, or in some rows a random one.
+    `truth` is the plant, if that is not the certificate's.
     """
 
-    def __init__(self, certificate: scg.Certificate, num_envs: int, steps: int, push: float = 1.0):
-        self.certificate, self.model = certificate, certificate.problem
+    def __init__(
+        self,
+        certificate: scg.Certificate,
+        num_envs: int,
+        steps: int,
+        push: float = 1.0,
+        truth: scg.Problem | None = None,
+    ):
+        self.certificate, self.model = certificate, truth or certificate.problem
         problem = self.model
         self.num_envs, self.duration, self.push = num_envs, steps * problem.dt, push
         self.metadata = {"autoreset_mode": gym.vector.AutoresetMode.DISABLED}
         self.single_action_space = gym.spaces.Box(*problem.input_limits.T, dtype=np.float64)
         self.action_space = gym.vector.utils.batch_space(self.single_action_space, num_envs)
         variables, tops = problem.variables, [c.levels[-1] for c in certificate.conditions]
-        self._rates = vectorised((*variables, *problem.inputs), problem.dynamics)
+        self._rates = vectorised(
+            (*variables, *problem.inputs, *problem.uncertain), problem.dynamics
+        )
+        self._corners = np.array(list(itertools.product(*problem.uncertain_bounds)))
         self._barriers, self._tops = (
             vectorised(variables, problem.barriers),
             vectorised(variables, tops),
         )
         self._slopes = [vectorised(variables, [h.diff(x) for x in problem.states]) for h in tops]
         self._gains = vectorised(
-            (*variables, *problem.inputs),
+            (*variables, *problem.inputs, *problem.uncertain),
             [f.diff(u) for f in problem.dynamics for u in problem.inputs],
         )
         ends = certificate.extent
@@ -70,7 +85,7 @@ class ReferencePlant(gym.vector.VectorEnv):
         return [*state.T, *known, t]
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[np.ndarray, dict[str, Any]]:
-        random = np.random.default_rng(seed)
+        self._random = random = np.random.default_rng(seed)
         self._phases = {name: random.uniform(0, 7, self.num_envs) for name in self.model.signals}
         self.time = float(np.clip(0.0, *self.model.time)) if self.model.time else 0.0
         signals, shape = self.signals_at(self.time), (self.num_envs, len(self._box))
@@ -88,7 +103,29 @@ class ReferencePlant(gym.vector.VectorEnv):
             between = (inside + outside) / 2
             inside, outside = np.where(covered(between), (between, outside), (inside, between))
         self.state, self.alive = inside, np.ones(self.num_envs, dtype=bool)
-        return self.state, {}
+        self._queue = [np.tile(self.model.resting_input, (self.num_envs, 1))] * self.model.delay
+        self._swing = 1.0
+        self.measured, self.state = inside, np.clip(inside - self._noise(), *self.model.domain.T)
+        return self.measured, {}
+
+    def _noise(self) -> np.ndarray:
+        if not self.model.sensor_error.any():
+            return np.zeros_like(self.state)
+        self._swing, kinds = -self._swing, np.arange(self.num_envs)[:, None] % 3
+        flattering = np.sign(self.nearest_slope())
+        corners = self._random.choice([-1.0, 1.0], self.state.shape)
+        signs = np.choose(kinds, [flattering, self._swing * flattering, corners])
+        return signs * self.model.sensor_error
+
+    def _parameters(self, inputs: np.ndarray) -> np.ndarray:
+        columns, slope = self.columns(self.state, self.time), self.nearest_slope()
+        rates = [
+            (self._rates(*columns, *inputs.T, *c).T * slope).sum(axis=1) for c in self._corners
+        ]
+        random = self._random.integers(len(rates), size=self.num_envs)
+        return self._corners[
+            np.where(np.arange(self.num_envs) % 7, np.argmin(rates, axis=0), random)
+        ]
 
     def nearest_slope(self) -> np.ndarray:
         """The gradient of each row's nearest barrier. Shape (rows, states)."""
@@ -99,7 +136,7 @@ class ReferencePlant(gym.vector.VectorEnv):
 
     def outward_inputs(self) -> np.ndarray:
         low, high = self.model.input_limits.T
-        gains = self._gains(*self.columns(self.state, self.time), *low)
+        gains = self._gains(*self.columns(self.state, self.time), *low, *self._corners.mean(axis=0))
         pull = np.einsum(
             "ni,iun->nu", self.nearest_slope(), gains.reshape(-1, len(low), self.num_envs)
         )
@@ -107,11 +144,13 @@ class ReferencePlant(gym.vector.VectorEnv):
 
     def step(self, actions: np.ndarray) -> tuple[Any, ...]:
         problem, shape = self.model, self.state.shape
-        inputs = np.asarray(actions, dtype=float)
+        self._queue.append(np.array(actions, dtype=float))
+        inputs = self._queue.pop(0)
+        held = np.hstack([inputs, self._parameters(inputs)]) if problem.uncertain else inputs
         disturbance = -np.sign(self.nearest_slope()) * problem.disturbance * self.push
 
         def velocity(t: float, flat: np.ndarray) -> np.ndarray:
-            rates = self._rates(*self.columns(flat.reshape(shape), t), *inputs.T).T + disturbance
+            rates = self._rates(*self.columns(flat.reshape(shape), t), *held.T).T + disturbance
             return (rates * self.alive[:, None]).ravel()
 
         times = np.linspace(self.time, self.time + problem.dt, CHECKS_PER_STEP)
@@ -137,5 +176,12 @@ class ReferencePlant(gym.vector.VectorEnv):
                 least,
             )
         self.state, self.time = path[-1], times[-1]
+        self.measured = self.state + self._noise()
         never = np.zeros(self.num_envs, dtype=bool)
-        return self.state, np.zeros(self.num_envs), never, never, {"barrier": least, "got": inputs}
+        return (
+            self.measured,
+            np.zeros(self.num_envs),
+            never,
+            never,
+            {"barrier": least, "got": inputs},
+        )

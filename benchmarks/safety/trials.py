@@ -26,14 +26,23 @@ class Outcome(NamedTuple):
 
 
 def hostile_run(
-    certificate: scg.Certificate, rows: int, steps: int, seed: int = 0, push: float = 1.0
+    certificate: scg.Certificate,
+    rows: int,
+    steps: int,
+    seed: int = 0,
+    push: float = 1.0,
+    truth: scg.Problem | None = None,
+    dtype: type = np.float64,
 ) -> Outcome:
-    """Rows take turns between outward, held-corner, random and NaN policies, in float32."""
-    plant = ReferencePlant(certificate, rows, steps, push)
+    """Rows take turns between outward, held-corner, random and NaN policies, in float32.
+
+    The state is read as `dtype`.
+    """
+    plant = ReferencePlant(certificate, rows, steps, push, truth)
     env = scg.VectorSafetyWrapper(
         plant,
         certificate,
-        state=lambda plant: plant.state,
+        state=lambda plant: plant.measured.astype(dtype),
         signals=lambda plant: plant.signals_at(plant.time),
         time=lambda plant: plant.time,
     )

@@ -10,6 +10,7 @@ import numpy as np
 import sympy
 
 from safe_corridor_gym.barrier.condition import Condition
+from safe_corridor_gym.barrier.failure import Failure
 from safe_corridor_gym.barrier.lifting import steering
 from safe_corridor_gym.barrier.margins import MARGINS
 from safe_corridor_gym.barrier.trigger import band
@@ -19,7 +20,6 @@ from safe_corridor_gym.proof import coordinates
 from safe_corridor_gym.proof import intervals as iv
 from safe_corridor_gym.proof.enclosure import Enclosure
 from safe_corridor_gym.proof.intervals import Interval
-from safe_corridor_gym.proof.refusal import Failure
 from safe_corridor_gym.proof.region import Point, Region
 from safe_corridor_gym.proof.search import Assessment, branch_and_bound, middle
 from safe_corridor_gym.proof.setting import Setting
@@ -32,12 +32,14 @@ class Row(NamedTuple):
         reach: The filter may see the row as triggered up to this true level.
         scale: A typical size of the row.
         looseness: How much of the requirement may be due to loose bounds.
+        floor: The row must be feasible from this level up.
     """
 
     condition: Condition
     reach: float
     scale: float
     looseness: float
+    floor: float
 
     def deficit(self, steer: Expr) -> tuple[Expr, tuple[Expr, Expr] | None]:
         """What the row lacks, as arguments for `Region.maximize`, given the inputs' term.
@@ -110,7 +112,7 @@ class _Together:
         )
         self.objectives = []
         for row, top, (deficit, plus) in zip(rows, tops, deficits, strict=True):
-            annulus = frame.constraints | {top: Interval(0.0, row.reach)}
+            annulus = frame.constraints | {top: Interval(row.floor, row.reach)}
             self.objectives.append(
                 region.objective(lifted._replace(constraints=annulus), deficit, plus)
             )
@@ -132,7 +134,9 @@ class _Together:
         enclosure = Enclosure(self.tops, boxes)
         levels = [enclosure.output(j) for j in range(len(self.rows))]
         live = np.array([h.low <= row.reach for h, row in zip(levels, self.rows, strict=True)])
-        live &= np.all([h.high >= 0 for h in levels], axis=0)
+        live &= np.all(
+            [h.high >= row.floor for h, row in zip(levels, self.rows, strict=True)], axis=0
+        )
         live &= live.sum(axis=0) >= self.fewest_rows
 
         at_centre = np.array(
@@ -173,7 +177,7 @@ class _Together:
             c = row.condition
             parts[j, 0] -= c.requirement + 1.5 * c.slack
             if not isinstance(c.alpha, str):  # a centre may lie outside the annulus
-                parts[j, 0] += c.alpha * (np.clip(levels[j], 0.0, row.reach) - levels[j])
+                parts[j, 0] += c.alpha * (np.clip(levels[j], row.floor, row.reach) - levels[j])
             parts[j] = np.clip(np.nan_to_num(parts[j] / row.scale), -1e12, 1e12)
         gains, offsets = parts[:, 1:].transpose(2, 0, 1), parts[:, 0].T
 
@@ -201,6 +205,16 @@ def _parts(condition: Condition) -> list[Expr]:
     return [condition.offset, *condition.gains]
 
 
+def _is_band(condition: Condition) -> bool:
+    """Whether the barrier is a constant less the square of something linear."""
+    barrier, states = condition.levels[0], condition.problem.states
+    bends = [[barrier.diff(x, y) for x in states] for y in states]
+    if not all(bend.is_number for row in bends for bend in row):
+        return False
+    hessian = np.array(bends, dtype=float)
+    return bool(np.linalg.matrix_rank(hessian) == 1 and hessian.trace() < 0)
+
+
 def _failure(setting: Setting, region: Region, rows: Sequence[Row], point: Point) -> Failure:
     """Check the worst point seen, by a method of its own, in the Problem's coordinates."""
     problem = setting.problem
@@ -226,10 +240,9 @@ def _failure(setting: Setting, region: Region, rows: Sequence[Row], point: Point
                     "them infinite and pass float64"
                 )
             elif (np.abs(gains_table) @ setting.inputs.radius).max() < shortfall / 20:
-                cause += (
-                    ", as the input has almost no effect on it there. If it is a band such as "
-                    "1 - x^2, write it as two barriers, 1 - x and 1 + x"
-                )
+                cause += ", as the input has almost no effect on it there"
+                if any(_is_band(row.condition) for row in triggered):
+                    cause += ". Write a band such as 1 - x^2 as two barriers, 1 - x and 1 + x"
             certain = shortfall - max(row.looseness for row in triggered)
             barriers = [row.condition.index for row in triggered]
             scale = max(row.scale for row in triggered)

@@ -4,17 +4,23 @@ While a level's derivative holds no input, the next level is
 
     h_(i+1) = dh_i/dt - push_i + k*h_i,
 
-where dh_i/dt is taken with w = 0, and the constant push_i bounds what w can take from it wherever
--b <= h_i <= 0. There h_(i+1) >= 0 gives h_i' >= -k*h_i >= 0, so h_i cannot pass below zero.
+where dh_i/dt is the nominal model's with w = 0, and the constant push_i bounds what w and the
+parameters can take from it wherever -b <= h_i <= 0. There h_(i+1) >= 0 gives h_i' >= -k*h_i >= 0,
+so h_i cannot pass below zero.
+
+The braking lift has sqrt(2*d*h_0 + c**2) - c for k*h_0, with c = d/k. That has the same sign and
+the same slope at zero, but allows only speeds from which a deceleration d stops in time.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 import sympy
 
+from safe_corridor_gym.barrier.nominal import model_error, nominal_rate
 from safe_corridor_gym.model.expressions import Expr, Magnitude, exact, is_identically_zero
 from safe_corridor_gym.model.problem import Problem
+from safe_corridor_gym.proof.region import Region
 from safe_corridor_gym.proof.setting import Setting, barrier_name, round_up
 from safe_corridor_gym.support.errors import ProblemError
 
@@ -22,7 +28,7 @@ from safe_corridor_gym.support.errors import ProblemError
 @lru_cache(maxsize=512)
 def affine_rate(problem: Problem, level: Expr) -> tuple[Expr, tuple[Expr, ...]]:
     """(drift, gains) with d(level)/dt = drift + gains . u when w = 0."""
-    rate = problem.rate(level)
+    rate = nominal_rate(problem, level)
     no_input = dict.fromkeys(problem.inputs, sympy.S.Zero)
     gains = (rate.diff(u).xreplace(no_input) for u in problem.inputs)
     return rate.xreplace(no_input), tuple(
@@ -50,6 +56,15 @@ def steering(problem: Problem, gains: Sequence[Expr]) -> Expr:
     return sympy.Add(*(gain * u for gain, u in zip(gains, problem.inputs, strict=True)))
 
 
+def input_span(
+    setting: Setting, region: Region, gains: Sequence[Expr], radii: Iterable[float]
+) -> float:
+    """The most that a rate with these gains varies, over inputs in a box with these radii."""
+    spans = zip(gains, radii, strict=True)
+    span = sympy.Add(*(Magnitude(gain) * exact(2 * radius) for gain, radius in spans))
+    return max(region.maximize(span, setting.rough()).upper, 0.0)
+
+
 def lifts_needed(problem: Problem, index: int) -> int:
     """The barrier's relative degree, less one."""
     level = problem.barriers[index]
@@ -63,24 +78,30 @@ def lifts_needed(problem: Problem, index: int) -> int:
     )
 
 
-def chain(problem: Problem, index: int, k: float | None, pushes: Sequence[float]) -> list[Expr]:
+def chain(
+    problem: Problem, index: int, k: float | None, braking: float | None, pushes: Sequence[float]
+) -> list[Expr]:
     """The barrier, then each level lifted from it."""
     levels = [problem.barriers[index]]
     for push in pushes:
         drift, _ = affine_rate(problem, levels[-1])
-        levels.append(drift - exact(push) + exact(k or 0.0) * levels[-1])
+        allowed = exact(k or 0.0) * levels[-1]
+        if k and braking and len(levels) == 1:
+            c = exact(braking) / exact(k)
+            allowed = sympy.sqrt(2 * exact(braking) * levels[0] + c**2) - c
+        levels.append(drift - exact(push) + allowed)
     return levels
 
 
 def bound_pushes(
-    setting: Setting, index: int, k: float | None, floors: dict[Expr, float]
+    setting: Setting, index: int, k: float | None, braking: float | None, floors: dict[Expr, float]
 ) -> tuple[float, ...]:
     """Each level's push. `floors` holds -b for every barrier of the group."""
     problem = setting.problem
     pushes: list[float] = []
     for _ in range(lifts_needed(problem, index)):
-        levels = chain(problem, index, k, pushes)
-        push = worst_push(problem, levels[-1])
+        levels = chain(problem, index, k, braking, pushes)
+        push = worst_push(problem, levels[-1]) + model_error(problem, levels[-1])
         if push.is_Rational and exact(float(push)) == push:
             pushes.append(float(push))
             continue

@@ -14,7 +14,8 @@ from typing import ClassVar, NamedTuple
 
 import sympy
 
-from safe_corridor_gym.barrier.lifting import affine_rate, least_drift
+from safe_corridor_gym.barrier.lifting import affine_rate, least_drift, least_rate
+from safe_corridor_gym.barrier.nominal import bound_model_error, nominal_rate
 from safe_corridor_gym.model.expressions import Expr, symbols_in
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.region import Region
@@ -48,6 +49,15 @@ class Margin(ABC):
     ) -> Requirement:
         """The row's right side. `alpha` is alpha(level), and `goal.absolute` is a rate of h."""
 
+    def binding(
+        self, setting: Setting, annulus: Region, level: Expr, need: Requirement, fall: float
+    ) -> Region:
+        """The part of the annulus, inputs included, outside which the constants need not hold.
+
+        `need` holds on all of it. With the row met, the least dh/dt is at least -`fall`.
+        """
+        return annulus
+
 
 class Taylor(Margin):
     """psi + alpha*h >= M*dt/2, after Breeden, Garg and Panagou (2022)."""
@@ -65,6 +75,14 @@ class Taylor(Margin):
         upper, attained = bound_curvature(setting, annulus, level, goal)
         return Requirement(round_up(upper * dt / 2), {"M": upper}, attained * dt / 2)
 
+    def binding(
+        self, setting: Setting, annulus: Region, level: Expr, need: Requirement, fall: float
+    ) -> Region:
+        # psi falls by at most M*dt in a step. From above that, h only rises.
+        change = 2 * need.value
+        top = round_up(change + bound_model_error(setting, annulus, level))
+        return annulus.where({least_rate(setting.problem, level): (-round_up(fall + change), top)})
+
 
 def bound_curvature(
     setting: Setting, region: Region, level: Expr, goal: Goal
@@ -79,7 +97,7 @@ def bound_curvature(
 
 @lru_cache(maxsize=256)
 def _curvature(problem: Problem, level: Expr, held: tuple[Expr], driving: tuple[Expr]) -> Expr:
-    return -problem.rate(problem.rate(level, held), driving)
+    return -problem.rate(nominal_rate(problem, level, held), driving)
 
 
 class Lipschitz(Margin):

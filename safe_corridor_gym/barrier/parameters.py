@@ -1,4 +1,4 @@
-"""Checks the margin, alpha, a, b and k that a user gives."""
+"""Checks the margin, lift, alpha, a, b and k that a user gives."""
 
 import math
 import numbers
@@ -18,6 +18,8 @@ from safe_corridor_gym.proof.region import Region
 from safe_corridor_gym.proof.search import Goal
 from safe_corridor_gym.support.errors import InputError, shorten, suggest
 
+LIFTS = ("linear", "braking")
+
 
 @dataclass(frozen=True)
 class Parameters:
@@ -28,6 +30,8 @@ class Parameters:
     a: tuple[float | None, ...]
     b: tuple[float | None, ...]
     k: tuple[float | None, ...]
+    lift: str
+    braking: tuple[float | None, ...]  # only a certificate gives these
 
     @classmethod
     def checked(
@@ -38,9 +42,13 @@ class Parameters:
         a: Any = None,
         b: Any = None,
         k: Any = None,
+        lift: Any = "linear",
+        braking: Any = None,
     ) -> "Parameters":
         if not isinstance(margin, str) or margin not in MARGINS:
             raise InputError(f"Unknown margin {shorten(margin)}.{suggest(margin, MARGINS)}")
+        if not isinstance(lift, str) or lift not in LIFTS:
+            raise InputError(f"Unknown lift {shorten(lift)}.{suggest(lift, LIFTS)}")
         count = len(problem.barriers)
         levels = tuple(_positive(value, "a") for value in _each(a, "a", count))
         if MARGINS[margin].everywhere and not set(levels) <= {None, math.inf}:
@@ -51,6 +59,8 @@ class Parameters:
             levels,
             tuple(_positive(value, "b") for value in _each(b, "b", count)),
             tuple(_positive(value, "k") for value in _each(k, "k", count)),
+            lift,
+            tuple(_positive(value, "d") for value in _each(braking, "d", count)),
         )
 
 

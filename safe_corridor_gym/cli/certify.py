@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from safe_corridor_gym.barrier.margins import MARGINS
+from safe_corridor_gym.barrier.parameters import LIFTS
 from safe_corridor_gym.methods import METHODS, certify
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof import certificate as certificate_file
@@ -35,6 +36,7 @@ def add_proof_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, help="a problem, or a certificate to prove again")
     parser.add_argument("--method", choices=METHODS, help="default: barrier, where it applies")
     parser.add_argument("--margin", choices=list(MARGINS), help="default: taylor")
+    parser.add_argument("--lift", choices=LIFTS, help="default: linear")
     for name, meaning in _PARAMETERS.items():
         parser.add_argument(
             f"--{name}",
@@ -61,7 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def prove(arguments: argparse.Namespace) -> Certificate:
-    names = ("method", "margin", "budget", *_PARAMETERS)
+    names = ("method", "margin", "lift", "budget", *_PARAMETERS)
     given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     if read_text(arguments.file).lstrip().startswith("{"):  # JSON, which TOML never starts like
         if given:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 
 import sympy
 
@@ -60,7 +60,7 @@ def period(expressions: Sequence[Expr], variable: Symbol) -> float:
     waves = {w for e in expressions for w in e.atoms(*_TRIGONOMETRIC) if w.has(variable)}
     if not waves:
         return math.inf
-    rates = {wave: wave.args[0].diff(variable) for wave in waves}
+    rates = {wave: _rate(wave, variable) for wave in waves}
     rates = {wave: rate for wave, rate in rates.items() if rate.is_number and rate != 0}
     hidden = {wave: sympy.Dummy() for wave in rates}
     if not rates or any(e.xreplace(hidden).has(variable) for e in expressions):
@@ -70,6 +70,11 @@ def period(expressions: Sequence[Expr], variable: Symbol) -> float:
     if not all(ratio.is_Rational for ratio in ratios):
         return math.inf
     return math.tau / abs(float(unit * reduce(sympy.gcd, ratios))) * (1 + 1e-9)
+
+
+@lru_cache(maxsize=4096)
+def _rate(wave: Expr, variable: Symbol) -> Expr:
+    return wave.args[0].diff(variable)
 
 
 def is_affine(expression: Expr, variable: Symbol) -> bool:

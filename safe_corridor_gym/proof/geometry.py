@@ -2,14 +2,11 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 import sympy
 
-from safe_corridor_gym.model.expressions import Expr, Magnitude, exact, symbols_in
-from safe_corridor_gym.model.input_set import FLOAT32_ERROR
-from safe_corridor_gym.model.problem import Problem
+from safe_corridor_gym.model.expressions import Expr, Magnitude
 from safe_corridor_gym.model.program import Program
 from safe_corridor_gym.proof import coordinates
 from safe_corridor_gym.proof import intervals as iv
@@ -17,21 +14,21 @@ from safe_corridor_gym.proof.enclosure import Enclosure
 from safe_corridor_gym.proof.refusal import NotCertified, Verdict
 from safe_corridor_gym.proof.region import Frame, Point, Region
 from safe_corridor_gym.proof.search import Goal, middle
-from safe_corridor_gym.proof.setting import FAR, Setting, barrier_name, round_up
+from safe_corridor_gym.proof.setting import Setting, barrier_name
 from safe_corridor_gym.support.errors import ProblemError
-
-SHARE_SAMPLES = 50_000
 
 
 class EmptySet(NotCertified):
     """The set has no interior, so a proof about it would say nothing."""
 
 
-def check_smooth(setting: Setting, region: Region) -> None:
-    """Prove that the barriers and dynamics are infinitely differentiable all over the region."""
+def check_smooth(setting: Setting, region: Region, nominal: Sequence[Expr] = ()) -> None:
+    """Prove that the barriers and dynamics, `nominal` ones too, are smooth all over the region."""
     problem = setting.problem
     places = {barrier: barrier_name(problem, i) for i, barrier in enumerate(problem.barriers)}
-    for name, derivative in zip(problem.state_names, problem.dynamics, strict=True):
+    for name, derivative in zip(
+        2 * problem.state_names, (*problem.dynamics, *nominal), strict=False
+    ):
         places.setdefault(derivative, f"states.{name}.derivative")
     for expression, place in places.items():
         if found := find_singularity(setting, region, expression):
@@ -90,7 +87,7 @@ def interior_point(setting: Setting, region: Region, what: str) -> Point:
     constraints = [c for c in region.constraints if not c.free_symbols & inputs]
     point = {variable: (low + high) / 2 for variable, (low, high) in region.ranges.items()}
     if region.is_empty:
-        raise EmptySet(Verdict.REFUTED, f"{what} is empty.")
+        raise EmptySet(Verdict.UNDECIDED, f"{what} is empty.")
     for group in coordinates.groups([c.free_symbols for c in constraints]):
         frame = region.frame([constraints[index] for index in group])
         point |= _strictly_inside(region, frame, setting.budget // 10, what)
@@ -102,7 +99,7 @@ def _strictly_inside(region: Region, frame: Frame, limit: int, what: str) -> Poi
     random = np.random.default_rng(0)
     for boxes in region.pavings(frame, limit):
         if not boxes.low.shape[1]:
-            raise EmptySet(Verdict.REFUTED, f"{what} is empty.")
+            raise EmptySet(Verdict.UNDECIDED, f"{what} is empty.")
         copies = max(1, 256 // boxes.low.shape[1])
         low, high = np.tile(boxes.low, copies), np.tile(boxes.high, copies)
         points = np.hstack([middle(boxes), random.uniform(low, high)])
@@ -116,7 +113,7 @@ def _strictly_inside(region: Region, frame: Frame, limit: int, what: str) -> Poi
         if depth.max() > 0:
             return dict(zip(frame.variables, points[:, depth.argmax()], strict=True))
         if not has_room.any():
-            raise EmptySet(Verdict.REFUTED, f"{what} has an empty interior.")
+            raise EmptySet(Verdict.UNDECIDED, f"{what} has an empty interior.")
     raise EmptySet(Verdict.UNDECIDED, f"{what} seems empty: no point inside it was found.")
 
 
@@ -128,67 +125,3 @@ def extent(setting: Setting, region: Region) -> np.ndarray:
         above, under = (region.maximize(side * state, setting.rough()).upper for side in (1, -1))
         ends.append((max(low, -under), min(high, above)))
     return np.array(ends)
-
-
-def guards(setting: Setting, region: Region, box: np.ndarray) -> np.ndarray:
-    """For each state, a range from which it cannot leave the domain in one step.
-
-    An end is infinite where the set stays clear of that edge. Shape (states, 2).
-    """
-    problem = setting.problem
-    limits = np.empty_like(box)
-    for index, state in enumerate(problem.states):
-        velocity = problem.dynamics[index] + setting.disturbance[index]
-        for column, side in enumerate((-1, 1)):
-            edge = side * setting.declared[state][column]
-            clear = replace(setting.rough(), budget=setting.budget // 10, below=edge)
-            if (
-                side * box[index, column] < edge
-                or region.maximize(side * state, clear).upper < edge
-            ):
-                limits[index, column] = side * math.inf
-                continue
-            if is_walled(problem, index, column):
-                limits[index, column] = side * math.nextafter(edge, -math.inf)
-                continue
-            # To leave, the state must cross the last strip, so only the speed there counts.
-            strip, width = region, math.inf
-            for _ in range(2):
-                speed = max(strip.maximize(side * velocity, setting.rough()).upper, 0.0)
-                width = min(width, round_up(speed * problem.dt))
-                strip = region.where({side * state: (edge - width * 1.01, math.inf)})
-            inner = edge - width - (abs(edge) + width) * FLOAT32_ERROR if width else edge
-            limits[index, column] = side * inner
-    return limits
-
-
-def is_walled(problem: Problem, index: int, column: int) -> bool:
-    """Whether a barrier is zero all over this edge of the domain.
-
-    The slack keeps a positive barrier positive, so only a state that starts on it can reach it.
-    """
-    edge = problem.domain[index, column]
-    on_edge = {problem.states[index]: exact(edge)} if math.isfinite(edge) else {}
-    return any(barrier.xreplace(on_edge) == 0 for barrier in problem.barriers)
-
-
-def certified_share(setting: Setting, chains: Sequence[Sequence[Expr]]) -> float | None:
-    """The certified share of the safe set's volume. It is sampled, and no part of the proof."""
-    lifted = [level for levels in chains for level in levels[1:]]
-    if not lifted:
-        return 1.0
-    region = setting.region({levels[0]: 0.0 for levels in chains})
-    local = [region.local(level) for level in lifted]
-    frame = region.frame(local)
-    if (frame.root.high - frame.root.low >= FAR / 2).any() or not symbols_in(local):
-        return None
-    shape = (len(frame.variables), SHARE_SAMPLES)
-    points = list(np.random.default_rng(0).uniform(frame.root.low, frame.root.high, shape))
-    safe = np.ones(SHARE_SAMPLES, dtype=bool)
-    values = Program(frame.variables, list(frame.constraints)).evaluate(points)
-    for value, (low, high) in zip(values, frame.constraints.values(), strict=True):
-        safe &= (low <= value) & (value <= high)
-    certified = safe.copy()
-    for value in Program(frame.variables, local).evaluate(points):
-        certified &= value >= 0
-    return float(certified.sum() / safe.sum()) if safe.any() else None

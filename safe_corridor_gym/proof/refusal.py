@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from safe_corridor_gym.proof.region import Point, Region
 from safe_corridor_gym.support.errors import SafeCorridorError
 
 
@@ -27,6 +26,8 @@ class Counterexample:
         t: The time, if the Problem has one.
         barriers: The indices of the barriers whose rows cannot be met together.
         shortfall: By how much the best input misses the worst of those rows, in units of dh/dt.
+        tried: The `margin`, and for each of `barriers` its `alpha`, `a`, `k` and `right_side`.
+            If `a` is at fault, also the `input` that takes the barrier below zero from `state`.
     """
 
     state: np.ndarray
@@ -34,6 +35,7 @@ class Counterexample:
     t: float | None
     barriers: tuple[int, ...]
     shortfall: float
+    tried: dict[str, Any] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {"state": self.state.tolist(), "barriers": list(self.barriers)}
@@ -43,10 +45,10 @@ class NotCertified(SafeCorridorError):
     """The proof failed.
 
     Attributes:
-        verdict: "refuted" if the filter's condition is false, "undecided" if the budget ran out.
+        verdict: "refuted" if the filter's condition is false at a point, and else "undecided".
             A refutation does not show that no other controller could keep the plant safe.
         reason: What failed, and where.
-        counterexample: The point that refutes it. None if undecided, or if the set is empty.
+        counterexample: The point that refutes it. None if undecided.
         remedies: Changes under which the proof was run again and passed.
     """
 
@@ -66,23 +68,3 @@ class NotCertified(SafeCorridorError):
         if self.remedies:
             lines += ["What would help:", *(f"  - {remedy}" for remedy in self.remedies)]
         return "\n".join(lines)
-
-
-@dataclass
-class Failure(Exception):
-    """A failed step of one attempt at a proof. The search may recover with other parameters.
-
-    Attributes:
-        region, point: Where it fails, in that region's coordinates. None if no point is known.
-        shortfall: By how much, at that point.
-        certain: The part of the shortfall that tighter constants could not remove.
-        scale: A typical size of the row, for comparing attempts.
-    """
-
-    cause: str
-    barriers: Sequence[int]
-    region: Region | None = None
-    point: Point | None = None
-    shortfall: float = 0.0
-    certain: float = 0.0
-    scale: float = 1.0

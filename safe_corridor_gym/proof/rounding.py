@@ -43,9 +43,16 @@ def rounding_errors(
     row = [(offset, 1.0, iv.LIBRARY_ERROR)]
     row += [(gain, size, 4 * _FLOAT32) for gain, size in zip(gains, sizes, strict=True)]
     return (
-        _ErrorBound(setting, region, [(level, 1.0, 0.0)]).prove(enough * setting.problem.dt),
+        value_error(setting, region, level, enough * setting.problem.dt),
         _ErrorBound(setting, region, row).prove(enough),
     )
+
+
+def value_error(setting: Setting, region: Region, expression: Expr, enough: float) -> float:
+    """A bound on the error of one expression, which is not refined once under `enough`."""
+    if region.is_empty:
+        return 0.0
+    return _ErrorBound(setting, region, [(expression, 1.0, 0.0)]).prove(enough)
 
 
 class _ErrorBound:

@@ -3,15 +3,17 @@
 import copy
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from decimal import ROUND_CEILING, Context, Decimal
 from typing import Any
 
 import numpy as np
 import sympy
 
-from safe_corridor_gym.model.expressions import Expr, symbol
+from safe_corridor_gym.model.expressions import Expr, Symbol, symbol
 from safe_corridor_gym.model.input_set import FLOAT32_ERROR, InputSet
 from safe_corridor_gym.model.problem import Problem
+from safe_corridor_gym.proof import intervals as iv
 from safe_corridor_gym.proof.intervals import Interval
 from safe_corridor_gym.proof.region import Point, Region
 from safe_corridor_gym.proof.search import Goal
@@ -52,6 +54,15 @@ class Setting:
         other.budget = budget
         return other
 
+    def blurred(self, errors: dict[Symbol, float]) -> "Setting":
+        """The same, with the range of each of these variables wider by its error."""
+        other, ranges = copy.copy(self), dict(self._box.ranges)
+        for variable, error in errors.items():
+            ranges[variable] = iv.add(ranges[variable], Interval(-error, error))
+        other.declared = self.declared | {v: np.array(ranges[v]) for v in errors}
+        other._box = replace(self._box, ranges=ranges)
+        return other
+
     def region(self, floors: dict[Expr, float]) -> Region:
         """The points of the domain where each level is at or above its floor, with any u in U."""
         faces = zip(self.problem.input_constraints, -2 * self.inputs.inset, strict=True)
@@ -80,7 +91,9 @@ class Setting:
 
 
 def barrier_name(problem: Problem, index: int) -> str:
-    return f"barriers[{index}] = {problem.barrier_texts[index]!r}"
+    text = problem.barrier_texts[index]
+    part = f" (its part {sympy.N(problem.barriers[index], 5)} >= 0)"
+    return f"barriers[{index}] = {text!r}" + part * (problem.barrier_texts.count(text) > 1)
 
 
 def covered_ranges(problem: Problem) -> np.ndarray:
@@ -101,6 +114,11 @@ def round_up(value: float, digits: int = 6) -> float:
         return math.inf if math.isnan(value) else value + 0.0
     above = Decimal(value + abs(value) * 1e-13)
     return float(Context(prec=digits, rounding=ROUND_CEILING).plus(above))
+
+
+def short(value: float) -> float:
+    """A nearby number that is easy to read, for a parameter that is free to choose."""
+    return float(f"{value:.3g}")
 
 
 def accepted_ranges(problem: Problem) -> np.ndarray:

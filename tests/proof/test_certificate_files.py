@@ -91,7 +91,7 @@ def test_the_cache_is_used_and_survives_damage(tmp_path, monkeypatch):
     (path,) = tmp_path.rglob("*.json")
     good = path.read_text()
     with monkeypatch.context() as patch:
-        patch.setattr("safe_corridor_gym.barrier.certificate.prove_conditions", None)
+        patch.setattr("safe_corridor_gym.barrier.method.proofs", None)
         assert scg.certify(load("corridor")) == certificate
     scg.certify(load("corridor"), alpha=50)
     (other,) = set(tmp_path.rglob("*.json")) - {path}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from safe_corridor_gym.barrier.lifting import least_drift
+from safe_corridor_gym.barrier.prediction import velocities
 from safe_corridor_gym.filtering.barrier.generate import filter_kernels
 from safe_corridor_gym.filtering.engine import Batch, Engine
 from safe_corridor_gym.filtering.solvers import SOLVERS
@@ -18,10 +19,10 @@ from safe_corridor_gym.proof.status import UNSOLVED, Status
 
 
 class BarrierEngine(Engine):
-    """Its memory is the last input, which `smoothing` uses."""
+    """Its memory is the last input, which `smoothing` uses, and under delay the queue of inputs."""
 
     def start_limits(self) -> Sequence[Expr]:
-        return [level for c in self.certificate.conditions for level in c.levels]
+        return [level for c in self.certificate.conditions for level in c.starts]
 
     def _prepare(self) -> tuple[Sequence[Expr], int]:
         self.inputs = InputSet(self.problem)
@@ -34,7 +35,8 @@ class BarrierEngine(Engine):
         self._upper = np.append(half_width, np.full(k.N_ROWS, 1e30))
         conditions = self.certificate.conditions
         drifts = [least_drift(self.problem, c.levels[-1]) for c in conditions]
-        return [*self.start_limits(), *(c.row for c in conditions), *drifts], k.N_MEMORY
+        predicted = velocities(self.problem, self.problem.barriers) if self.problem.delay else ()
+        return [*self.start_limits(), *(c.row for c in conditions), *drifts, *predicted], k.N_MEMORY
 
     def _shortcut(self) -> tuple[Batch, Callable[[bool], int]]:
         work = np.full_like(self.work, math.nan)
@@ -57,7 +59,8 @@ class BarrierEngine(Engine):
         return everything & ~UNSOLVED
 
     def _check(self, batch: Batch, after: np.ndarray) -> int:
-        found: int = self._check_model(self.work, batch.points, batch.applied, after, batch.codes)
+        inputs = batch.memory if self.problem.delay else batch.applied
+        found: int = self._check_model(self.work, batch.points, inputs, after, batch.codes)
         return found
 
     def _solve(self, level: float) -> bool:

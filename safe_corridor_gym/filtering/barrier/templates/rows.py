@@ -32,6 +32,15 @@ def row_value(work: Array, j: int) -> float:
 
 
 @inline
+def triggered(work: Array) -> int:
+    code = 0
+    for j in range(N_BARRIERS):
+        if not work[LEVEL + j] > TRIGGER[j]:
+            code |= TRIGGERED
+    return code
+
+
+@inline
 def inspect_point(work: Array) -> int:
     """Which assumptions fail at this point, and whether a barrier is triggered."""
     code = 0
@@ -48,12 +57,9 @@ def inspect_point(work: Array) -> int:
             code |= LEAVING_DOMAIN
     write_levels(work)
     for j in range(N_LEVELS):
-        if not work[LEVEL + j] >= 0.0:
+        if not work[LEVEL + j] >= MEASURED_FLOOR[j]:
             code |= OUTSIDE_SET
-    for j in range(N_BARRIERS):
-        if not work[LEVEL + j] > TRIGGER[j]:
-            code |= TRIGGERED
-    return code
+    return code | triggered(work)
 
 
 @inline

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import numpy as np
 
-    from safe_corridor_gym.filtering.barrier.templates.projection import *
+    from safe_corridor_gym.filtering.barrier.templates.delay import *
 
 
 @inline
@@ -65,6 +65,8 @@ def filter_one(work: Array, smoothing: float, as_float32: bool) -> int:
     code = inspect_point(work)
     if code & NOT_FINITE:
         return NOT_FINITE
+    if DELAY > 0:
+        code = code & ~TRIGGERED | predict(work)
     code |= read_action(work)
     if smoothing > 0.0 and code & TRIGGERED:
         smooth(work, smoothing)
@@ -78,6 +80,8 @@ def filter_one(work: Array, smoothing: float, as_float32: bool) -> int:
 def remember(work: Array) -> None:
     for i in range(N_INPUTS):
         work[MEMORY + i] = work[APPLIED + i]
+    if DELAY > 0:
+        enqueue(work)
 
 
 @kernel("i8(f8[::1], f8, b1)")
@@ -134,8 +138,11 @@ def filter_many(
 
 
 @kernel("i8(f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], i8[::1])")
-def check_model(work: Array, before: Array, applied: Array, after: Array, codes: Array) -> int:
-    """Flag guaranteed steps in which a barrier fell too far. Rows coded SKIPPED are left alone."""
+def check_model(work: Array, before: Array, inputs: Array, after: Array, codes: Array) -> int:
+    """Flag guaranteed steps in which a barrier fell too far. Rows coded SKIPPED are left alone.
+
+    `inputs` holds those applied or, under delay, the memories.
+    """
     everything = 0
     for n in range(len(before)):
         if codes[n] & (LOST | SKIPPED):
@@ -155,7 +162,7 @@ def check_model(work: Array, before: Array, applied: Array, after: Array, codes:
             if work[LEVEL + j] <= FALL_CEILING[j]:
                 rate = work[DRIFT + j] - FALL_CURVATURE[j] * DT / 2
                 for i in range(N_INPUTS):
-                    rate += work[GAIN + j * N_INPUTS + i] * applied[n, i]
+                    rate += work[GAIN + j * N_INPUTS + i] * inputs[n, i + ACTED * (DELAY > 0)]
                 floor = min(floor, work[LEVEL + j] + DT * rate)
             if work[REACHED + j] < floor - FALL_TOLERANCE[j] and not code:
                 code = MODEL_MISMATCH
