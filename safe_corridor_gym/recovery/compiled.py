@@ -21,7 +21,7 @@ MAX_BLOCK = 4096
 MAX_STATE = 64
 MAX_STEPS = 6000
 # The most work in a search: Newton steps, and checks after which it gives up.
-EFFORT = {"COLD_ITERATIONS": 40, "COLD_CHECKS": 5, "WARM_ITERATIONS": 3, "WARM_CHECKS": 2}
+EFFORT = {"COLD_ITERATIONS": 40, "COLD_CHECKS": 5, "WARM_ITERATIONS": 3, "WARM_CHECKS": 3}
 AS_FLOAT32, DECLINE_TROUBLE, ONLY_FIND = 1, 2, 4
 
 _FOLDER = Path(__file__).parent

@@ -25,9 +25,11 @@ MAX_SUBSTEPS = 256
 URGE = 30.0  # on the first input's distance from the policy's
 ARRIVAL = 30.0  # on the distance from rest at the end
 CALM = 1.0  # on that distance along the way
+COMPOSURE = 3.0  # under a steady push, on the state's distance from rest
 DAMPING = 0.3  # on the size of a Newton step
 STIFFNESS = 1e7  # on a broken constraint
 LEAST_SLACK = 1e-3
+STANDOFF = 0.01  # the share of a limit's room at which a steady push is held
 SNAP = 0.1  # how near the first input must come before the policy's own is tried
 INPUT_ROOM = 3e-3  # kept for feedback, beyond what the noise needs
 
@@ -101,12 +103,13 @@ def equip(problem: Problem, design: Design) -> Workspace:
     guide.urgency = 1 / np.clip(np.exp(np.log(radii).mean()), radii / 3, radii * 3) ** 2
     guide.roams, guide.horizon, guide.longest = design.roams, design.horizon, design.longest
     guide.patience, guide.starts = design.patience, 4
-    guide.give, guide.urge, guide.least_slack = (
+    guide.give, guide.full_urge, guide.least_slack = (
         design.room**2 / STIFFNESS,
         URGE,
         LEAST_SLACK,
     )
     guide.snap, guide.adapts = SNAP, design.adapts
+    guide.standoff = STANDOFF
     _expect_widths(work, design)
     return work
 
@@ -151,6 +154,8 @@ def _install(work: Workspace, design: Design, index: int) -> None:
     record.metric = ARRIVAL / inside * across.T @ cost @ across
     moves = settle.any(axis=1)
     record.calm = CALM * ~moves / scale**2
+    spans = np.where(held, level_set.diagonal(), np.inf)
+    record.still[:n] = COMPOSURE * ~moves[:n] / np.maximum(spans, (1e-3 * x) ** 2)
     record.near = np.where(moves[:n], np.inf, home.boxes[0])
 
 

@@ -91,6 +91,7 @@ def find_equilibria(work: Workspace, seen: Survey, rng: np.random.Generator) -> 
         *rng.uniform(seen.ranges[:, 0], seen.ranges[:, 1], (2, len(widths))),
     ]
     found = [_settle(work, seen, _make_room(work, seen, start)) for start in starts]
+    found += [_settle(work, seen, start) for start in seen.samples[:150]]
     ranked = [
         (round(_crowding(work, seen, p), 2), i, p) for i, p in enumerate(found) if p is not None
     ]
@@ -98,8 +99,7 @@ def find_equilibria(work: Workspace, seen: Survey, rng: np.random.Generator) -> 
         return []
     chosen = [min(ranked)[2]]
 
-    others = [_settle(work, seen, start) for start in seen.samples[:150]]
-    pool = np.array([p for p in (*found, *others) if p is not None])
+    pool = np.array([point for _, _, point in ranked])
     # Sliding is free, so only the other states tell equilibria apart.
     weights = ~seen.ignored / widths[:n]
     distance = np.full(len(pool), np.inf)

@@ -54,10 +54,15 @@ def record_types(shape: Shape) -> dict[str, np.dtype]:
                 "rounding next_centre next_box ahead swept allowed forcing error": (plant,),
                 "step": (),
             },
-            whole="count safe substeps stride stages checks last_face",
+            whole="count safe substeps stride stages checks samples last_face",
         ),
         "HEAD": _record(
-            {"box inner": (state,), "cap": (mixed,), "doubts": (shape.doubts + 1,), "lasts": ()},
+            {
+                "box inner": (state,),
+                "cap": (mixed,),
+                "doubts": (shape.doubts + 1,),
+                "lasts urge": (),
+            },
             whole="proved length entry age patience block law home planned",
         ),
         "STAGE": _record({"state": (state,), "input": (inputs,), "gain": (inputs, state)}),
@@ -78,7 +83,7 @@ def record_types(shape: Shape) -> dict[str, np.dtype]:
         ),
         "HOME": _record(
             {
-                "at weights calm": (wide,),
+                "at weights calm still": (wide,),
                 "gain": (inputs, state),
                 "value metric": (state, state),
                 "settle": (wide, state),
@@ -118,9 +123,9 @@ def record_types(shape: Shape) -> dict[str, np.dtype]:
                 "pulled": (state, wide + 1),
                 "hessian": (wide, wide + 1),
                 "policy": (inputs, wide + 1),
-                "step worst urge least_slack snap": (),
+                "step worst standoff full_urge urge least_slack snap": (),
             },
-            whole="substeps adapts home horizon longest patience starts roams learned iterations",
+            whole="substeps pushed adapts home horizon longest patience starts roams learned iterations",
             whole_arrays={"usable aimed": (SIZES,)},
         ),
     }

@@ -45,6 +45,7 @@ def check(tube: Record, head: Record, plan: Array, records: Array, laws: Array) 
     for i in range(min(head.length + head.patience, len(records))):
         stage, record = plan[min(i, head.length)], records[i]
         head.entry = i
+        tube.samples += 1
         for j in range(STATE):
             record.centre[j], record.radius[j] = tube.centre[j], tube.radius[j]
         if i >= head.length and (not tube.safe or is_inside(tube, stage, head, laws[law])):

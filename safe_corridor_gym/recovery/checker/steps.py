@@ -63,8 +63,8 @@ def choose(work: Any, draft: Any, kept: Any, last: Array, smoothing: float, acts
     `last` holds the last applied input, and then the input that was wanted.
     """
     guide = work[1][0]
-    insisting = not (kept[0][0].proved == 1 and pushes_on(guide, last))
-    if acts and insisting and try_action(work, draft, kept):
+    guide.pushed = kept[0][0].proved == 1 and pushes_on(guide, last)
+    if acts and not guide.pushed and try_action(work, draft, kept):
         return 0
     if kept[0][0].proved != 1:
         find_plan(work, draft, kept)
@@ -72,7 +72,7 @@ def choose(work: Any, draft: Any, kept: Any, last: Array, smoothing: float, acts
         for i in range(INPUTS if smoothing > 0.0 and np.isfinite(last[0]) else 0):
             pull = smoothing / (1.0 + smoothing) * (last[i] - guide.wanted[i])
             guide.wanted[i] = actuate(guide.wanted[i] + pull, i)
-        approach_action(work, draft, kept, insisting)
+        approach_action(work, draft, kept)
     return int(TRIGGERED)
 
 

@@ -113,8 +113,9 @@ def begin_hessian(guide: Record, diagonal: Array, weight: float) -> None:
 def add_costs(guide: Record, home: Record, node: Record) -> None:
     begin_hessian(guide, guide.damping, 1.0)
     for i in range(WIDE):
-        guide.hessian[i, i] += home.calm[i]
-        guide.hessian[i, WIDE] = home.calm[i] * (node.at[i] - guide.goal[home.sizes - 1, i])
+        calm = home.calm[i] + guide.pushed * home.still[i]
+        guide.hessian[i, i] += calm
+        guide.hessian[i, WIDE] = calm * (node.at[i] - guide.goal[home.sizes - 1, i])
     for k in range(CONSTRAINTS):
         dual = node.dual[k]
         inverse = 1.0 / (node.slack[k] + dual * guide.give[k])
@@ -159,7 +160,8 @@ def find_direction(guide: Record, home: Record, nodes: Array, count: int, urge: 
 def take_step(guide: Record, nodes: Array, count: int) -> float:
     """Go as far along the direction as slacks and duals allow. Returns the share taken.
 
-    `guide.worst` is then the least margin, as far as the slopes tell.
+    `guide.worst` is then the least margin of a limit, or of an input if negative,
+    as far as the slopes tell.
     """
     primal = dual = -BOUNDARY  # the fastest relative falls
     for j in range(STATE):
@@ -189,7 +191,7 @@ def take_step(guide: Record, nodes: Array, count: int) -> float:
                 primal = node.weight[k]
             if node.pull[k] < dual:
                 dual = node.pull[k]
-    primal, dual, worst = -BOUNDARY / primal, -BOUNDARY / dual, np.inf
+    primal, dual, worst = -BOUNDARY / primal, -BOUNDARY / dual, 1.0
     for step in range(count + 1):
         node = nodes[step]
         for j in range(WIDE):
@@ -198,8 +200,8 @@ def take_step(guide: Record, nodes: Array, count: int) -> float:
             node.slack[k] *= 1.0 + primal * node.weight[k]
             node.dual[k] *= 1.0 + dual * node.pull[k]
             margin = node.margin[k] + primal * node.rise[k]
-            if margin < 0.0:
-                worst = min(worst, margin / guide.room[k])
+            if margin < worst * guide.room[k] and (k < LIMITS or margin < 0.0):
+                worst = margin / guide.room[k]
     guide.worst = worst
     return primal
 

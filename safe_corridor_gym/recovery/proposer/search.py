@@ -12,6 +12,9 @@ if TYPE_CHECKING:
 
     from safe_corridor_gym.recovery.proposer.optimiser import *
 
+CLEAR = 0.06  # a path with this share of every limit's room is not pressed against any
+BETWEEN = min(max(2 * int(CHOICE_COUNT.max()) - 3, 0), 15)
+
 
 @routine
 def learn(guide: Record, nodes: Array, source: Any, shift: int, factor: float) -> None:
@@ -86,7 +89,7 @@ def draw_line(work: Any, count: int, haste: float) -> None:
 def find_plan(work: Any, draft: Any, kept: Any) -> bool:
     """Look for any plan. On failure, `guide.first` is an input that steers toward safety."""
     tube, guide, homes, nodes = work[0][0], work[1][0], work[2], work[3]
-    unforced = np.bool_(False)
+    unforced, guide.pushed, draft[0][0].urge = np.bool_(False), False, guide.full_urge
     unlearn(guide, nodes)
     guide.home = nearest = nearest_home(guide, homes, tube.measured)
     if submit(work, draft, kept, np.int64(0), unforced):
@@ -126,41 +129,66 @@ def try_action(work: Any, draft: Any, kept: Any) -> bool:
     guide.home = nearest_home(guide, work[2], tube.measured)
     for i in range(INPUTS):
         guide.first[i] = guide.wanted[i]
+    draft[0][0].urge = guide.full_urge
     return submit(work, draft, kept, np.int64(0), np.bool_(True))
 
 
+@inline
+def step_toward(guide: Record, own: Array, share: float) -> bool:
+    """Set `first` to an input between the wanted one and the optimiser's. False if it is not new."""
+    is_new = share == 0.0
+    for i in range(INPUTS):
+        between = guide.wanted[i] + share * (own[STATE + i] - guide.wanted[i])
+        if share and not CHOICE_COUNT[i]:
+            between = own[STATE + i]
+        is_new |= actuate(between, i) != guide.first[i]
+        guide.first[i] = actuate(between, i)
+    return is_new
+
+
 @glue
-def approach_action(work: Any, draft: Any, kept: Any, insisting: bool) -> bool:
+def approach_action(work: Any, draft: Any, kept: Any) -> bool:
     """Bend the kept plan until it begins with the wanted input, or as near to it as it will go.
 
-    Unless `insisting`, an input that is not near is not tried, which keeps a steady push calm.
+    Under a steady push at a limit, the wanted input is tried only if it is near, which keeps the
+    plant from rattling.
     """
     tube, guide, homes, nodes = work[0][0], work[1][0], work[2], work[3]
-    head, forced, checks = kept[0][0], np.bool_(True), tube.checks
+    head, yes, checks = kept[0][0], np.bool_(True), tube.checks
     # After a failed try, perhaps the nearest home is out of reach.
     guide.home = head.home if head.age % 2 == 0 else nearest_home(guide, homes, tube.measured)
     count = max(guide.horizon, min(head.length, head.planned) - head.age)
+    guide.urge = head.urge * 0.5 ** min(head.age - 1, 3) if guide.pushed else guide.full_urge
     unlearn(guide, nodes)
     if head.age < head.entry:
         learn(guide, nodes, kept, head.age, 1.05)
     for iteration in range(WARM_ITERATIONS):
-        share = improve(work, kept, count, iteration == 0, forced)
-        if guide.worst < -0.01 and iteration < WARM_ITERATIONS - 1:
+        share, is_last = (
+            improve(work, kept, count, iteration == 0, yes),
+            iteration == WARM_ITERATIONS - 1,
+        )
+        if guide.worst < -0.01 and not is_last:
             continue
+        choose_feedback(guide, homes[guide.home], nodes, count)
+        # A steady push is heeded less while the path is closer to a limit than `standoff`.
+        slack = min(max(guide.worst / guide.standoff, 0.25), 4.0)
+        draft[0][0].urge = min(
+            max(guide.urge * slack**0.05, guide.full_urge / 50), 2 * guide.full_urge
+        )
         distance = 0.0
         for i in range(INPUTS):
-            guide.first[i] = guide.wanted[i]
-            own = nodes[0].at[STATE + i]
-            if actuate(own, i) != guide.wanted[i]:
-                distance = max(distance, abs(own - guide.wanted[i]) / guide.scale[STATE + i])
-        choose_feedback(guide, homes[guide.home], nodes, count)
-        if (insisting or distance < guide.snap) and submit(work, draft, kept, count, forced):
-            return True
-        is_ready = share > 0.7 or not insisting or iteration == WARM_ITERATIONS - 1
-        if is_ready and submit(work, draft, kept, count, not forced):
-            return True
-        if tube.checks - checks >= WARM_CHECKS:
-            break
+            gap = abs(nodes[0].at[STATE + i] - guide.wanted[i])
+            distance = max(distance, gap / guide.scale[STATE + i])
+        insisting = not guide.pushed or distance < guide.snap or guide.worst > CLEAR
+        is_ready = share > 0.7 or guide.pushed or is_last
+        # Where there are choices, those in between are tried in turn, nearest first.
+        for part in range(0 if insisting else 1, BETWEEN + 2 if is_ready else 1):
+            is_own = part > BETWEEN
+            if tube.checks - checks >= WARM_CHECKS:
+                return False
+            is_new = is_own or step_toward(guide, nodes[0].at, part / (BETWEEN + 1))
+            if is_new and submit(work, draft, kept, count, not is_own):
+                return True
     return False
 
 
@@ -180,9 +208,8 @@ def pushes_on(guide: Record, last: Array) -> bool:
     """Whether the policy asks again for most of what it was refused at the last step."""
     again, refused = 0.0, 0.0
     for i in range(INPUTS):
-        if CHOICE_COUNT[i]:  # there is no input in between, so holding still takes switching
-            return False
         gap = (last[INPUTS + i] - last[i]) * guide.urgency[i]
         again += gap * (guide.wanted[i] - last[i])
         refused += gap * (last[INPUTS + i] - last[i])
-    return refused > 1e-6 and again > 0.7 * refused
+    # Among choices, holding still takes switching.
+    return BETWEEN == 0 and refused > 1e-6 and again > 0.7 * refused
