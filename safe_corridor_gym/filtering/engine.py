@@ -14,7 +14,7 @@ from safe_corridor_gym.filtering.shortcuts import FLOAT32, FLOAT64, copy_floats
 from safe_corridor_gym.filtering.solvers import SOLVERS
 from safe_corridor_gym.filtering.status import Alarm
 from safe_corridor_gym.model.expressions import Expr
-from safe_corridor_gym.model.points import PointLayout, Signals, as_numbers
+from safe_corridor_gym.model.points import PointLayout, Signals, as_numbers, unpack
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.certificate import Certificate
 from safe_corridor_gym.proof.status import LOST, NOT_FINITE, SKIPPED, UNSOLVED, UNUSUAL
@@ -128,9 +128,7 @@ class Engine(ABC):
 
     def covers(self, points: np.ndarray) -> np.ndarray:
         """For each row, whether an episode may start there."""
-        chains = {name: points[:, at : at + count] for name, at, _, count in self.layout.signals}
-        states, times = points[:, : len(self.problem.states)], points[:, -1]
-        return np.asarray(self.certificate.contains(states, chains, times))
+        return np.asarray(self.certificate.contains(*unpack(self.problem, points)))
 
     def start_limits(self) -> Sequence[Expr] | Callable[..., Any]:
         """The certified set, in a form that a task's `limit_starts` takes."""

@@ -97,3 +97,12 @@ def as_numbers(value: Any, what: str) -> np.ndarray:
     if array.dtype.kind not in "fiu":
         raise InputError(f"The {what} must be real numbers, not {shorten(value)}.")
     return array
+
+
+def unpack(problem: Problem, points: np.ndarray) -> tuple[np.ndarray, Signals, np.ndarray]:
+    """Rows of points as their states, signals and times."""
+    chains = {
+        name: points[:, [problem.variables.index(derivative) for derivative in chain]]
+        for name, chain in problem.signals.items()
+    }
+    return points[:, : len(problem.states)], chains, points[:, -1]

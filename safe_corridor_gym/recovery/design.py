@@ -22,14 +22,14 @@ MAX_HORIZON = 1024
 MAX_SUBSTEPS = 256
 
 # The optimiser's weights, beside a weight of one on each log barrier.
-URGE = 30.0  # on the first input's distance from the policy's
+URGE = 40.0  # on the first input's distance from the policy's
 ARRIVAL = 30.0  # on the distance from rest at the end
 CALM = 1.0  # on that distance along the way
 COMPOSURE = 3.0  # under a steady push, on the state's distance from rest
 DAMPING = 0.3  # on the size of a Newton step
 STIFFNESS = 1e7  # on a broken constraint
 LEAST_SLACK = 1e-3
-STANDOFF = 0.01  # the share of a limit's room at which a steady push is held
+STANDOFF = 0.006  # the share of a limit's room at which a steady push is held
 SNAP = 0.1  # how near the first input must come before the policy's own is tried
 INPUT_ROOM = 3e-3  # kept for feedback, beyond what the noise needs
 

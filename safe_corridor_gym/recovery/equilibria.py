@@ -47,12 +47,17 @@ def motion(work: Workspace, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate([node["next"][:n] - point[:n], node["value"]]), slopes
 
 
-def survey(work: Workspace, rng: np.random.Generator) -> Survey:
-    problem, n = work.problem, work.shape.plant
-    low, high = problem.domain.T
+def finite_ranges(ranges: np.ndarray) -> np.ndarray:
+    """The ranges, with an infinite one cut to a turn near zero or near its other end."""
+    low, high = ranges.T
     low = np.where(np.isfinite(low), low, np.minimum(high - 2 * np.pi, -np.pi))
     high = np.where(np.isfinite(high), high, np.maximum(low + 2 * np.pi, np.pi))
-    ranges = np.vstack([np.column_stack([low, high]), problem.input_limits])
+    return np.column_stack([low, high])
+
+
+def survey(work: Workspace, rng: np.random.Generator) -> Survey:
+    problem, n = work.problem, work.shape.plant
+    ranges = np.vstack([finite_ranges(problem.domain), problem.input_limits])
     middle = np.clip(0.0, *ranges.T)
     draws = rng.uniform(ranges[:, 0], ranges[:, 1], (600, len(ranges)))
     # A domain can be far wider than the safe set, so half the draws huddle near zero.

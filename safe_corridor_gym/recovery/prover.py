@@ -5,6 +5,8 @@ import numpy as np
 from safe_corridor_gym.model.input_set import InputSet
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.recovery.certificate import RecoveryCertificate
+from safe_corridor_gym.recovery.design import equip
+from safe_corridor_gym.recovery.equilibria import finite_ranges
 from safe_corridor_gym.recovery.refusals import refusal
 from safe_corridor_gym.recovery.site import Site
 from safe_corridor_gym.recovery.trials import draw_points, sample_count
@@ -13,7 +15,9 @@ from safe_corridor_gym.support.errors import ProblemError
 
 
 @np.errstate(all="ignore")
-def prove(problem: Problem, budget: int, report: Report, remedies: bool) -> RecoveryCertificate:
+def certify_recovery(
+    problem: Problem, budget: int, report: Report, remedies: bool
+) -> RecoveryCertificate:
     if InputSet(problem).inner_point() is None:
         raise ProblemError("input_constraints: they leave no room inside the input limits.")
     report("Compiling")
@@ -22,14 +26,16 @@ def prove(problem: Problem, budget: int, report: Report, remedies: bool) -> Reco
     if design is None:
         raise refusal(site, report, remedies)
     report("Sampling the covered set")
-    extent = _extent(problem)
-    unmeasured = RecoveryCertificate(problem, extent, None, budget, design=design)
-    ranges = np.where(np.isfinite(extent), extent, site.seen.ranges[: len(extent)])
-    points = draw_points(problem, ranges, sample_count(problem), seed=3)
+    extent, work = _extent(problem), equip(problem, design)
     has_volume = (np.isfinite(extent).all(axis=1) | site.seen.periodic | site.seen.free).all()
-    found = unmeasured.workspace().finds_plans(points if has_volume else points[:0])
-    share = float(found.mean()) if len(found) >= 20 else None
+    found = work.finds_plans(sample_safe_set(problem)) if has_volume else ()
+    share = float(np.mean(found)) if len(found) >= 20 else None
     return RecoveryCertificate(problem, extent, share, budget, design=design)._as_proved()
+
+
+def sample_safe_set(problem: Problem) -> np.ndarray:
+    """Seeded, uniform points. An unbounded state is sampled over one turn."""
+    return draw_points(problem, finite_ranges(_extent(problem)), sample_count(problem), seed=3)
 
 
 def _extent(problem: Problem) -> np.ndarray:

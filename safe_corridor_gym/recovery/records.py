@@ -125,7 +125,8 @@ def record_types(shape: Shape) -> dict[str, np.dtype]:
                 "policy": (inputs, wide + 1),
                 "step worst standoff full_urge urge least_slack snap": (),
             },
-            whole="substeps pushed adapts home horizon longest patience starts roams learned iterations",
+            whole="substeps horizon longest patience starts roams adapts "
+            "home pushed learned iterations",
             whole_arrays={"usable aimed": (SIZES,)},
         ),
     }

@@ -103,6 +103,13 @@ class Site:
             tuple(homes), self.scale, weights, self.seen.room, *masks, roams, True, *sizes
         )
 
+    def time_constant(self, design: Design) -> float:
+        """Of the slowest mode that the first home's feedback holds, in samples."""
+        home = design.homes[0]
+        local, held = Local.around(self.work, home.at), home.inner == 1
+        loop = (local.a + local.b @ home.gain)[held][:, held]
+        return float(-1 / np.log(np.abs(np.linalg.eigvals(loop)).max(initial=0.1)))
+
     def quiet_weights(self) -> np.ndarray:
         """Weights under which noise takes the least of any constraint's room, at the first home."""
         from scipy.optimize import minimize

@@ -35,28 +35,34 @@ class Trials:
     """States of the safe set, many drawn toward rest to give a large plant a chance."""
 
     def __init__(self, problem: Problem, seen: Survey, design: Design) -> None:
-        self.problem, n = problem, len(problem.states)
-        count = sample_count(problem)
-        rest = design.homes[0].at[:n]
-        near = np.column_stack([rest - 3 * design.scale[:n], rest + 3 * design.scale[:n]])
+        self.problem, n, count = problem, len(problem.states), sample_count(problem)
+        self._rest, self._pulled = design.homes[0].at[:n], ~(seen.ignored | seen.periodic)
+        near = self._rest[:, None] + np.outer(design.scale[:n], [-3, 3])
         near = np.clip(near, seen.ranges[:n, :1], seen.ranges[:n, 1:])
         wide, close = (draw_points(problem, r, 2 * count, 1) for r in (seen.ranges, near))
-        points = wide if len(wide) >= count // 4 else np.vstack([wide, close])
-        pulls = np.minimum(np.random.default_rng(2).uniform(0.05, 1.3, (len(points), 1)), 1.0)
-        points[:, :n] += (1 - pulls) * (rest - points[:, :n]) * ~(seen.ignored | seen.periodic)
-        self.points = points[is_safe(problem, points)][:count]
-        self._scores: dict[int, tuple[Design, float]] = {}
+        self.points = wide if len(wide) >= count // 4 else np.vstack([wide, close])
+        self.pull_in(np.random.default_rng(2).uniform(0.05, 1.3, (len(self.points), 1)).clip(0, 1))
+        self.points = self.points[:count]
 
-    def covers(self, design: Design, rows: np.ndarray, starts: int) -> np.ndarray:
+    def pull_in(self, factor: float | np.ndarray) -> None:
+        """Scale the points' distances from rest, except where an equilibrium slides."""
+        states = self.points[:, : len(self._rest)]
+        states += (1 - factor) * (self._rest - states) * self._pulled
+        self.points = self.points[is_safe(self.problem, self.points)]
+
+    def covers(self, design: Design, rows: np.ndarray) -> np.ndarray:
+        """Which of these points a single start of the optimiser covers."""
+        return self._run(design, self.points[rows], starts=1)[0]
+
+    def score(self, design: Design) -> float:
+        """The share covered, less a little for each doubling of the length of a check."""
+        covered, length = self._run(design, self.points, starts=2)
+        return float(covered.sum() / max(len(covered), 1) - 0.004 * np.log2(length))
+
+    def _run(self, design: Design, points: np.ndarray, starts: int) -> tuple[np.ndarray, float]:
         try:
             work = equip(self.problem, design)
         except Unproved:
-            return np.zeros(rows.sum(), dtype=bool)
+            return np.zeros(len(points), dtype=bool), np.inf
         work.guide.starts = starts
-        return work.finds_plans(self.points[rows])
-
-    def score(self, design: Design) -> float:
-        if id(design) not in self._scores:
-            covered = self.covers(design, np.ones(len(self.points), dtype=bool), starts=2)
-            self._scores[id(design)] = design, covered.sum() / max(len(covered), 1)
-        return self._scores[id(design)][1]
+        return work.finds_plans(points), (work.tube.samples + 1) / (work.tube.checks + 1)

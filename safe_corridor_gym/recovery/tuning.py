@@ -1,14 +1,15 @@
 """Searches for a Design, by a seeded and fixed number of trials, so that it can be repeated."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
-from safe_corridor_gym.recovery.design import MAX_SUBSTEPS, Design
+from safe_corridor_gym.recovery.design import MAX_HORIZON, MAX_SUBSTEPS, Design
 from safe_corridor_gym.recovery.site import Site
 from safe_corridor_gym.recovery.trials import Trials
 
-HORIZONS = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
+HORIZONS = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, MAX_HORIZON)
 Report = Callable[[str], None]
 
 
@@ -28,67 +29,66 @@ def _candidate_weights(site: Site) -> Iterator[np.ndarray]:
 
 def tune(site: Site, report: Report) -> Design | None:
     """The design that covers most of a sample of states, and among near equals the quickest."""
-    family = len(site.locals) > 1 or len(site.problem.signals) > 0
     designs: list[Design] = []
     for weights in _candidate_weights(site):
         report("Proving terminal sets")
-        designs += filter(None, [site.design(weights, False, 1)])
+        designs += filter(None, [site.design(weights, False, len(site.locals))])
     if not designs:
         return None
     trials = Trials(site.problem, site.seen, designs[0])
+    best, share = _with_horizon(site, trials, designs[0], report)
+    if share < 0.2:
+        trials.pull_in(0.4)
+    score = trials.score(best)
 
-    def better(best: Design, other: Design | None, gain: float) -> Design:
+    def adopt(gain: float, **changes: Any) -> bool:
+        """Make the changes if the score rises by more than `gain`, which is their cost in time."""
+        nonlocal best, score
         report("Comparing proposers")
-        if other is None:
-            return best
-        other = other._replace(**{k: getattr(best, k) for k in ("horizon", "longest")})
-        other = other._replace(stride=max(other.stride, best.stride))
-        return other if trials.score(other) > trials.score(best) + gain else best
+        other = best._replace(**changes)
+        if (other_score := trials.score(other)) <= score + gain:
+            return False
+        best, score = other, other_score
+        return True
 
-    def widened(design: Design, roams: bool) -> Design | None:
-        return site.design(design.weights, roams, len(site.locals))
-
-    best = designs[0]
-    if family:
-        best = widened(best, False) or best
-    best = _with_horizon(trials, best, report)
-    if family:
-        best = better(best, widened(best, True), 0.01)
     for design in designs[1:]:
-        best = better(best, widened(design, best.roams) if family else design, 0.0)
-    while not site.problem.discrete and best.substeps < MAX_SUBSTEPS:
-        before, best = (
-            best,
-            better(
-                best,
-                best._replace(
-                    substeps=2 * best.substeps, sketch=max(best.sketch, best.substeps // 2)
-                ),
-                0.015,
-            ),
-        )
-        if best is before:
+        adopt(0.0, homes=design.homes, weights=design.weights)
+    # A constant signal may move the equilibria, which a plan must then follow.
+    has_family = len(site.locals) > 1 or site.problem.signals
+    if has_family and (roaming := site.design(best.weights, True, len(site.locals))):
+        adopt(0.0, homes=roaming.homes, roams=True)
+    while not site.problem.discrete and 2 * best.substeps <= MAX_SUBSTEPS:
+        if not adopt(
+            0.015, substeps=2 * best.substeps, sketch=max(best.sketch, best.substeps // 2)
+        ):
             break
-    best = _with_horizon(trials, best, report)
-    best = better(best, best._replace(adapts=False), -0.004)
-    for stride in (best.stride * 2, best.stride * 4):
-        best = better(best, best._replace(stride=stride), -0.004)
+    best, _ = _with_horizon(site, trials, best, report)
+    score = trials.score(best)
+    adopt(-0.004, adapts=False)
+    for _ in range(2):
+        if not adopt(-0.004, stride=2 * best.stride):
+            break
     return best
 
 
-def _with_horizon(trials: Trials, design: Design, report: Report) -> Design:
-    """Lengthen the horizon until that stops paying."""
-    covered, counts = np.zeros(len(trials.points), dtype=bool), []
+def _with_horizon(
+    site: Site, trials: Trials, design: Design, report: Report
+) -> tuple[Design, float]:
+    """Lengthen the horizon until that stops paying. Returns the share covered too."""
+    covered, found = np.zeros(len(trials.points), dtype=bool), []
     for horizon in HORIZONS:
         report("Choosing a horizon")
         trial = design._replace(horizon=horizon, longest=horizon, stride=1 + horizon // 100)
-        covered[~covered] = trials.covers(trial, ~covered, starts=1)
-        counts.append(covered.sum())
-        stalled = len(counts) > 4 and counts[-1] - counts[-4] <= 0.01 * counts[-1]
-        if covered.all() or (stalled and horizon >= (64 if covered.mean() > 0.3 else 384)):
+        covered[~covered] = trials.covers(trial, ~covered)
+        found.append(covered.sum())
+        has_stalled = len(found) > 3 and found[-1] - found[-4] <= 0.01 * found[-1]
+        least = max(site.time_constant(design), 48 if found[-1] > 0.2 * len(covered) else 256)
+        if covered.all() or (has_stalled and horizon >= least):
             break
-    horizon, longest = (
-        HORIZONS[int(np.argmax(np.array(counts) >= share * counts[-1]))] for share in (0.9, 1.0)
-    )
-    longest = min(max(longest, 2 * horizon), 4 * horizon, HORIZONS[-1])
-    return design._replace(horizon=horizon, longest=longest, stride=1 + longest // 150)
+    # Every step pays for the horizon, so a long one must do with less.
+    shares = np.array(found) / max(found[-1], 1)
+    needed = np.where(np.array(HORIZONS[: len(found)]) < 48, 0.98, 0.9)
+    horizon, longest = HORIZONS[np.argmax(shares >= needed)], HORIZONS[np.argmax(shares)]
+    longest = min(max(longest, 2 * horizon), 4 * horizon, MAX_HORIZON)
+    design = design._replace(horizon=horizon, longest=longest, stride=1 + longest // 150)
+    return design, found[-1] / max(len(covered), 1)

@@ -135,7 +135,7 @@ def try_action(work: Any, draft: Any, kept: Any) -> bool:
 
 @inline
 def step_toward(guide: Record, own: Array, share: float) -> bool:
-    """Set `first` to an input between the wanted one and the optimiser's. False if it is not new."""
+    """Set `first` to an input between the wanted one and the optimiser's. False if not new."""
     is_new = share == 0.0
     for i in range(INPUTS):
         between = guide.wanted[i] + share * (own[STATE + i] - guide.wanted[i])
