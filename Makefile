@@ -3,13 +3,27 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint
+LOWEST := $(VENV)-lowest
+NEED_EXTRAS := envs/test_env_safety envs/test_env_tasks envs/test_rendering model/test_from_mujoco wrappers/test_libraries
+CORE_TESTS ?= $(wildcard $(addprefix tests/,model proof barrier recovery filtering wrappers envs))
+
+.PHONY: demo test test-lowest lint
 
 demo: $(VENV)/.demo
 	$(BIN)/safe-corridor demo
 
 test: $(VENV)/.dev
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+# The core's tests, with each dependency at the lower bound that pyproject.toml gives it.
+test-lowest: $(LOWEST)/.installed
+	OMP_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest $(CORE_TESTS) $(NEED_EXTRAS:%=--ignore tests/%.py)
+
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > $(LOWEST)/bounds.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/bounds.txt . pytest cvxpy
+	touch $@
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
