@@ -1,4 +1,4 @@
-"""Gymnasium's own Pendulum-v1 stays within 0.2 rad of upright under full torque."""
+"""Under full torque, Gymnasium's own Pendulum-v1 leans on its limit of 0.2 rad, and stays there."""
 
 from pathlib import Path
 
@@ -6,13 +6,14 @@ import gymnasium as gym
 
 import safe_corridor_gym as scg
 
-certificate = scg.certify(scg.Problem.from_file(Path(__file__).with_name("pendulum_upright.toml")))
+certificate = scg.certify(scg.Problem.from_file(Path(__file__).with_name("pendulum_v1.toml")))
 print(certificate)
 
-env = scg.SafetyWrapper(gym.make("Pendulum-v1"), certificate, state=lambda env: env.state)
-env.reset(seed=0, options={"x_init": 0.03, "y_init": 0.02})  # the default start is rarely covered
+env = gym.make("Pendulum-v1")
+env = scg.SafetyWrapper(env, certificate, state=lambda env: env.state, start="certified")
+env.reset(seed=0)
 largest = 0.0
 for _ in range(200):
     env.step([2.0])
     largest = max(largest, abs(env.unwrapped.state[0]))
-print(f"largest angle: {largest:.3f} rad")
+print(f"largest angle: {largest:.4f} rad")

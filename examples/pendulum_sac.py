@@ -16,15 +16,10 @@ steps = parser.parse_args().steps
 torch.set_num_threads(1)  # small networks are fastest on one thread
 
 
-class NearUpright(gym.Wrapper):
-    """Start inside the certified set, and report the angle that the plant really reached."""
+class Watched(gym.Wrapper):
+    """Reports the angle that the plant really reached."""
 
     widest = 0.0
-
-    def reset(self, *, seed=None, options=None):
-        # Pendulum-v1 starts anywhere on the circle, and Stable-Baselines3 passes no options when
-        # it resets by itself. So they are given here, on every reset.
-        return self.env.reset(seed=seed, options={"x_init": 0.03, "y_init": 0.02})
 
     def step(self, action):
         observation, reward, terminated, truncated, info = self.env.step(action)
@@ -34,8 +29,10 @@ class NearUpright(gym.Wrapper):
 
 
 problem = scg.Problem.from_file(Path(__file__).with_name("pendulum_upright.toml"))
-pendulum = NearUpright(gym.make("Pendulum-v1"))
-env = scg.SafetyWrapper(pendulum, problem, state=lambda env: env.state, penalty=0.1)
+pendulum = Watched(gym.make("Pendulum-v1"))
+env = scg.SafetyWrapper(
+    pendulum, problem, state=lambda env: env.state, penalty=0.1, start="certified"
+)
 
 model = SAC(
     "MlpPolicy",
