@@ -144,8 +144,8 @@ def _install(work: Workspace, design: Design, index: int) -> None:
     family = np.eye(len(scale))[:, :n][:, design.ignored]
     if design.roams:
         family = null_space(rest[~design.free], 1e-8)
-    metric = cost + np.diag(~held + 1e-9)
-    along = np.linalg.pinv(family[:n].T @ metric @ family[:n], 1e-12, True)
+    metric = cost + np.diag(~held * 1e5 * (1 + cost.max()) + 1e-9)  # what drifts cannot be steered
+    along = np.linalg.pinv(family[:n].T @ metric @ family[:n], 1e-15, True)
     settle = family @ along @ family[:n].T @ metric
     settle[np.abs(settle) < 1e-10] = 0.0
     record.settle = scale[:, None] * settle / x

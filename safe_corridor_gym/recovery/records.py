@@ -54,7 +54,7 @@ def record_types(shape: Shape) -> dict[str, np.dtype]:
                 "rounding next_centre next_box ahead swept allowed forcing error": (plant,),
                 "step": (),
             },
-            whole="count safe substeps stride stages checks samples last_face",
+            whole="count safe substeps stride stages samples last_face",
         ),
         "HEAD": _record(
             {
@@ -126,7 +126,7 @@ def record_types(shape: Shape) -> dict[str, np.dtype]:
                 "step worst standoff full_urge urge least_slack snap": (),
             },
             whole="substeps horizon longest patience starts roams adapts "
-            "home pushed learned iterations",
+            "home pushed learned offers iterations",
             whole_arrays={"usable aimed": (SIZES,)},
         ),
     }

@@ -7,9 +7,8 @@ import numpy as np
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.refusal import NotCertified, Verdict
 from safe_corridor_gym.recovery.compiled import LEAST_SAMPLES
-from safe_corridor_gym.recovery.homes import regulator
 from safe_corridor_gym.recovery.site import Site
-from safe_corridor_gym.recovery.tuning import Report, any_design
+from safe_corridor_gym.recovery.tuning import Report, has_terminal_set
 
 _FACTORS = (0.7, 0.5, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 1e-3, 1e-4, 1e-5, 1e-6, 0.0)
 
@@ -25,12 +24,12 @@ def refusal(site: Site, report: Report, remedies: bool) -> NotCertified:
             "keeps the plant at rest. For a plant that must keep moving, write the states relative "
             'to a steady motion, or try method="barrier".',
         )
-    local, plain = site.locals[0], site.plain_weights(1.0)
+    local = site.locals[0]
     rest = ", ".join(
         f"{name} = {round(value / size, 3) * size + 0.0:.3g}"
         for name, value, size in zip(problem.state_names, local.at, site.scale, strict=False)
     )
-    drifting = next((d for d in site.drifts(local) if regulator(local, plain, ~d)), None)
+    drifting = site.least_drift(local)
     if drifting is None:
         return NotCertified(
             Verdict.UNDECIDED,
@@ -79,7 +78,7 @@ def _smaller_doubt(site: Site, doubts: list[str]) -> tuple[list[str], str] | Non
     """The first kind of doubt, or else all together, that passes when it is scaled down."""
 
     def passes(kinds: list[str], factor: float) -> bool:
-        return any_design(site.with_doubt(_scaled(site.problem, kinds, factor)[0])) is not None
+        return has_terminal_set(site.varied(_scaled(site.problem, kinds, factor)[0]))
 
     for kinds in [*([kind] for kind in doubts), *([doubts] if len(doubts) > 1 else [])]:
         if passes(kinds, 0.0):

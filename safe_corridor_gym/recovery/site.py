@@ -8,7 +8,14 @@ import numpy as np
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.recovery.design import MAX_SUBSTEPS, Design
 from safe_corridor_gym.recovery.equilibria import Survey, find_equilibria, motion, survey
-from safe_corridor_gym.recovery.homes import Home, Local, Response, design_home, regulator
+from safe_corridor_gym.recovery.homes import (
+    Home,
+    Local,
+    Response,
+    design_home,
+    ellipsoid,
+    regulator,
+)
 from safe_corridor_gym.recovery.workspace import Workspace
 
 
@@ -18,30 +25,61 @@ class Site:
     def __init__(self, problem: Problem) -> None:
         rng = np.random.default_rng(0)
         self.problem, self.work = problem, Workspace(problem, 1)
-        self.substeps = (
-            1 if problem.discrete else _least_substeps(self.work, survey(self.work, rng))
-        )
-        self.work = work = Workspace(problem, self.substeps)
-        self.seen = seen = survey(work, rng)
-        n = work.shape.plant
-        points = find_equilibria(work, seen, rng)
+        if not problem.discrete:
+            self.work = Workspace(problem, _least_substeps(self.work, survey(self.work, rng)))
+        work, n = self.work, len(problem.states)
+        self.sketch, self.seen = int(work.tube.substeps), survey(work, rng)
+        points = find_equilibria(work, self.seen, rng)
         self.locals = [Local.around(work, work.with_queue(p[:n], p[n:])) for p in points]
-        queue = np.zeros(work.shape.state - n, dtype=bool)
         self.ignored, self.periodic, self.free = (
-            np.append(mask, queue) for mask in (seen.ignored, seen.periodic, seen.free)
+            np.append(mask, np.zeros(work.shape.state - n, dtype=bool))
+            for mask in (self.seen.ignored, self.seen.periodic, self.seen.free)
         )
         if self.locals:
-            halves = np.diff(seen.ranges).ravel() / 2
-            halves[halves == 0] = 1.0
-            queued = np.tile(np.abs(work.compiled.lowered.mix) @ halves[n:], problem.delay)
-            widths = np.concatenate([halves[:n], queued, halves[n:]])
-            self.scale = np.clip(self.locals[0].reach(), 1e-6 * widths, widths)
+            self.scale = self._room_on_axes()
+            self.scale = self._within_reach()
 
-    def with_doubt(self, problem: Problem) -> "Site":
-        """The same site for a Problem that differs only in the sizes of its doubts."""
+    def varied(self, problem: Problem | None = None, finer: int = 1) -> "Site":
+        """The same site with more substeps, or for a Problem whose doubts have other sizes."""
         other = copy.copy(self)
-        other.problem, other.work = problem, Workspace(problem, self.substeps)
+        other.problem = problem or self.problem
+        other.work = Workspace(other.problem, int(self.work.tube.substeps) * finer)
+        other.work.sketch(self.sketch)
         return other
+
+    def _room_on_axes(self) -> np.ndarray:
+        """How far each state and input can go alone from the first equilibrium."""
+        work, local, n = self.work, self.locals[0], len(self.problem.states)
+        halves = np.diff(self.seen.ranges).ravel() / 2
+        halves[halves == 0] = 1.0
+        queued = np.tile(np.abs(work.compiled.lowered.mix) @ halves[n:], self.problem.delay)
+        widths = np.concatenate([halves[:n], queued, halves[n:]])
+        scale = np.clip(local.reach(), 1e-6 * widths, widths)
+        for j, axis in enumerate(np.eye(len(scale))[:n]):  # a tangent misses a limit that curves
+            for _ in range(40):
+                ends = (local.at + sign * 0.9 * scale[j] * axis for sign in (1, -1))
+                if all((work.predict(end)["value"][: work.shape.limits] > 0).all() for end in ends):
+                    break
+                scale[j] *= 0.8
+        return np.asarray(scale)
+
+    def _within_reach(self) -> np.ndarray:
+        """Where a domain is far wider than the plant can go, the dynamics set the scale."""
+        local, scale, n = self.locals[0], self.scale.copy(), len(self.problem.states)
+        travel = np.minimum(scale[:n], 300 * self.seen.speed)
+        scale[:n] = np.where(self.seen.ignored & ~self.seen.periodic, travel, scale[:n])
+        drifting = self.least_drift(local)
+        if drifting is not None and (lqr := regulator(local, self.plain_weights(1.0), ~drifting)):
+            reach = 8 * np.sqrt(ellipsoid(local, *lqr, ~drifting).diagonal()[:n])
+            unbounded = np.isinf(local.reach()[:n]) & np.isinf(self.problem.domain).all(axis=1)
+            pinned = ~(drifting[:n] | self.seen.ignored | self.seen.periodic)
+            scale[:n] = np.where(pinned & (unbounded | (reach < scale[:n])), reach, scale[:n])
+        return scale
+
+    def least_drift(self, local: Local) -> np.ndarray | None:
+        """The first of `drifts` under which feedback holds the other states."""
+        plain = self.plain_weights(1.0)
+        return next((d for d in self.drifts(local) if regulator(local, plain, ~d)), None)
 
     def unsteady(self, local: Local) -> np.ndarray:
         """The states that take most part in the lasting mode which the inputs reach least."""
@@ -51,11 +89,13 @@ class Site:
         mode = np.abs(modes[:, np.argmin(np.where(np.abs(values) > 1 - 1e-5, reached, np.inf))])
         return np.asarray(mode > 0.1 * mode.max())
 
-    def plain_weights(self, effort: float) -> np.ndarray:
-        """Bryson's rule, with the inputs' weight multiplied by `effort`."""
+    def plain_weights(self, effort: float, grip: float = 1.0) -> np.ndarray:
+        """Bryson's rule, times `effort` for the inputs and `grip` for the states that slide."""
         shape = self.work.shape
         counts = [shape.plant, shape.state - shape.plant, shape.inputs]
-        return np.repeat([1.0, 1e-4, effort], counts) / self.scale**2
+        factors = np.repeat([1.0, 1e-4, effort], counts)
+        factors[: shape.state][self.ignored] *= grip
+        return factors / self.scale**2
 
     def drifts(self, local: Local) -> Iterator[np.ndarray]:
         """Sets of states to leave without feedback, best first. Only needed if some must be."""
@@ -98,7 +138,7 @@ class Site:
         if not homes:
             return None
         masks = (self.ignored, self.periodic, self.free)
-        sizes = (self.substeps, self.substeps, 1, 1, 1)
+        sizes = (int(self.work.tube.substeps), self.sketch, 1, 1, 1)
         return Design(
             tuple(homes), self.scale, weights, self.seen.room, *masks, roams, True, *sizes
         )
@@ -116,9 +156,9 @@ class Site:
 
         problem, work, local = self.problem, self.work, self.locals[0]
         n, plain = work.shape.state, self.plain_weights(1.0)
-        held = next((~d for d in self.drifts(local) if regulator(local, plain, ~d)), None)
-        if held is None:
+        if (drifting := self.least_drift(local)) is None:
             return plain
+        held = ~drifting
         noise = 1e-4 * self.scale[:n]
         noise[: len(problem.states)] += problem.disturbance * (
             1 if problem.discrete else problem.dt
@@ -153,5 +193,5 @@ def _least_substeps(work: Workspace, seen: Survey) -> int:
     n, paces = work.shape.plant, [0.0]
     for sample in seen.samples[:100]:
         motion(work, sample)
-        paces.append(np.abs(np.linalg.eigvals(np.abs(work.tube.slope[:n, :n]))).max())
+        paces.append(np.abs(np.linalg.eigvals(np.abs(work.tubes["slope"][1, :n, :n]))).max())
     return int(np.clip(np.ceil(np.median(paces) * work.problem.dt / 0.6), 1, MAX_SUBSTEPS))

@@ -38,8 +38,11 @@ class Trials:
         self.problem, n, count = problem, len(problem.states), sample_count(problem)
         self._rest, self._pulled = design.homes[0].at[:n], ~(seen.ignored | seen.periodic)
         near = self._rest[:, None] + np.outer(design.scale[:n], [-3, 3])
-        near = np.clip(near, seen.ranges[:n, :1], seen.ranges[:n, 1:])
-        wide, close = (draw_points(problem, r, 2 * count, 1) for r in (seen.ranges, near))
+        near = np.clip(near, problem.domain[:, :1], problem.domain[:, 1:])
+        # Rest is not unique along a family of equilibria, so there the whole range is sampled.
+        spread = np.ptp([home.at[:n] for home in design.homes], axis=0) > 1e-3 * design.scale[:n]
+        whole = np.where((spread | ~self._pulled)[:, None], seen.ranges[:n], near)
+        wide, close = (draw_points(problem, ranges, 2 * count, 1) for ranges in (whole, near))
         self.points = wide if len(wide) >= count // 4 else np.vstack([wide, close])
         self.pull_in(np.random.default_rng(2).uniform(0.05, 1.3, (len(self.points), 1)).clip(0, 1))
         self.points = self.points[:count]
@@ -65,4 +68,4 @@ class Trials:
         except Unproved:
             return np.zeros(len(points), dtype=bool), np.inf
         work.guide.starts = starts
-        return work.finds_plans(points), (work.tube.samples + 1) / (work.tube.checks + 1)
+        return work.finds_plans(points), (work.tube.samples + 1) / (work.guide.offers + 1)

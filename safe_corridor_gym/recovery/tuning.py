@@ -13,27 +13,34 @@ HORIZONS = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, MAX_HOR
 Report = Callable[[str], None]
 
 
-def any_design(site: Site) -> Design | None:
-    """A design with one terminal set, if one can be proved."""
-    for weights in _candidate_weights(site):
-        if design := site.design(weights, False, 1):
-            return design
-    return None
+def has_terminal_set(site: Site) -> bool:
+    weights = _candidate_weights(site)
+    return any(finer.design(each, False, 1) for each in weights for finer in _ever_finer(site))
 
 
 def _candidate_weights(site: Site) -> Iterator[np.ndarray]:
     if site.locals:
         yield from map(site.plain_weights, (1.0, 0.05, 20.0))
+        if site.ignored.any():
+            yield site.plain_weights(1.0, grip=50.0)
         yield site.quiet_weights()
 
 
-def tune(site: Site, report: Report) -> Design | None:
+def _ever_finer(site: Site) -> Iterator[Site]:
+    yield site
+    for finer in () if site.problem.discrete else (2, 4, 8):
+        if site.work.tube.substeps * finer <= MAX_SUBSTEPS:
+            yield site.varied(finer=finer)
+
+
+def tune(coarsest: Site, report: Report) -> Design | None:
     """The design that covers most of a sample of states, and among near equals the quickest."""
-    designs: list[Design] = []
-    for weights in _candidate_weights(site):
+    weights = list(_candidate_weights(coarsest))
+    for site in _ever_finer(coarsest):
         report("Proving terminal sets")
-        designs += filter(None, [site.design(weights, False, len(site.locals))])
-    if not designs:
+        if designs := [d for each in weights if (d := site.design(each, False, len(site.locals)))]:
+            break
+    else:
         return None
     trials = Trials(site.problem, site.seen, designs[0])
     best, share = _with_horizon(site, trials, designs[0], report)
@@ -58,8 +65,11 @@ def tune(site: Site, report: Report) -> Design | None:
     if has_family and (roaming := site.design(best.weights, True, len(site.locals))):
         adopt(0.0, homes=roaming.homes, roams=True)
     while not site.problem.discrete and 2 * best.substeps <= MAX_SUBSTEPS:
-        if not adopt(
-            0.015, substeps=2 * best.substeps, sketch=max(best.sketch, best.substeps // 2)
+        site = site.varied(finer=2)
+        site.sketch = max(best.sketch, best.substeps // 2)
+        finer = site.design(best.weights, best.roams, len(site.locals))
+        if not finer or not adopt(
+            0.015, homes=finer.homes, substeps=finer.substeps, sketch=site.sketch
         ):
             break
     best, _ = _with_horizon(site, trials, best, report)

@@ -23,7 +23,7 @@ class Workspace:
             self.compiled.types,
         )
         counts = {
-            "TUBE": 1,
+            "TUBE": 2,  # the checker's, then the proposer's
             "GUIDE": 1,
             "HOME": homes,
             "NODE": stages + 2,
@@ -54,6 +54,7 @@ class Workspace:
         doubts = slice(self.shape.plant + self.shape.mixed, None)
         tube.point[doubts], tube.extent[doubts], _ = doubt_ranges(lowered)
 
+        self.tubes[1] = self.tubes[0]
         # The queue moves up, and takes the new input.
         n, state = self.shape.plant, self.shape.state
         shift = np.eye(state, state + self.shape.mixed, self.shape.mixed)[n:]

@@ -1,8 +1,8 @@
 """Checks a plan, keeps the last that passed, and gives its input.
 
-A plan is a head and stages. Stage `length` is the terminal feedback, which goes on for ever. The
-stages after it are the proposer's notes. The
-checker writes a record of each section, and believes nothing else that the proposer says.
+A plan is a head, stages and records. Stage `length` is the terminal feedback, which goes on for
+ever, and any stages after it are the proposer's notes. The checker writes a record of each section.
+It works in a tube of its own, and believes nothing that the proposer says.
 """
 
 # ruff: noqa: F403, F405
@@ -62,7 +62,6 @@ def check(tube: Record, head: Record, plan: Array, records: Array, laws: Array) 
 def offer(tube: Record, draft: Any, kept: Any, laws: Array) -> bool:
     """Keep the draft if it passes. Nothing else may write to the kept plan."""
     heads, plan, records = draft
-    tube.checks += 1
     if not check(tube, heads[0], plan, records, laws):
         return False
     kept[0][0] = heads[0]

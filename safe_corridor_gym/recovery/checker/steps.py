@@ -18,7 +18,7 @@ def plan_in(memory: Array, stages: int) -> Any:
     return head, plan, memory[middle : middle + stages * RECORD_SIZE].view(RECORD)
 
 
-@inline
+@routine
 def read_point(tube: Record, point: Array, memory: Array) -> int:
     """Load the measurement and the queue of inputs, and say which assumptions fail."""
     code = 0
@@ -119,12 +119,14 @@ def filter_rows(
 ) -> int:
     """With DECLINE_TROUBLE, a step that might lose the guarantee is left UNSOLVED. With ONLY_FIND,
     a row's code says only whether a plan was found."""
-    work, tube, guide = (tubes, guides, homes, nodes, laws), tubes[0], guides[0]
+    tube, guide = tubes[0], guides[0]
+    work = (tubes[1:], guides, homes, nodes, laws, tubes[:1])
     draft, everything, acts = plan_in(scratch, tube.stages), 0, not mode & ONLY_FIND
     for n in range(len(points)):
         row = memory[n if acts else 0]
         kept = plan_in(row, tube.stages)
         code = read_point(tube, points[n], row)
+        read_point(tubes[1], points[n], row)
         lapse = 0 if code & NOT_FINITE or not acts else audit(tube, kept)
         if mode & DECLINE_TROUBLE and (code or lapse):
             return int(UNSOLVED)
@@ -181,5 +183,5 @@ def prove_terminal(tubes: Array, laws: Array, scratch: Array, index: int, spare:
 @kernel((WORK[0], WORK[1], WORK[3]))
 def predict_last(tubes: Array, guides: Array, nodes: Array) -> None:
     for j in range(PLANT):
-        tubes[0].drift[j] = 0.0
-    predict(tubes[0], guides[0], nodes[len(nodes) - 1], np.bool_(True))
+        tubes[1].drift[j] = 0.0
+    predict(tubes[1], guides[0], nodes[len(nodes) - 1], np.bool_(True))

@@ -73,7 +73,7 @@ def roll_out(work: Any, draft: Any, count: int, forced: bool) -> bool:
 
     If `forced`, it begins with `guide.first`.
     """
-    tubes, guides, homes, nodes, laws = work
+    tubes, guides, homes, nodes, laws, _ = work
     tube, guide, (heads, plan, _) = tubes[0], guides[0], draft
     home, probe = homes[guide.home], nodes[len(nodes) - 1]
     smallest = home.sizes - 1

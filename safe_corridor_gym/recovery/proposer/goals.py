@@ -62,7 +62,7 @@ def stand_clear(tube: Record, guide: Record, home: Record, size: int) -> bool:
 
 
 @routine
-def come_to_rest(tube: Record, guide: Record, size: int) -> None:
+def come_to_rest(tube: Record, guide: Record, home: Record, size: int) -> None:
     """Move the goal to an equilibrium nearby, by Newton's method."""
     probe, system = guide.goal[size], guide.system
     for _ in range(6):
@@ -83,6 +83,8 @@ def come_to_rest(tube: Record, guide: Record, size: int) -> None:
                 for k in range(INPUTS, MIXED if j >= PLANT else 0):
                     slope += tube.slope[i, PLANT + k] * MIX[k, j - PLANT]
                 scale = guide.scale[j if j < PLANT else j - PLANT + STATE] / guide.scale[i]
+                if j < PLANT and home.inner[j] < 1.0:
+                    slope = 0.0
                 guide.tangent[i, j] = slope * scale * guide.settles[i] * (1.0 if DISCRETE else DT)
         if not worst > 1e-13:
             return
@@ -111,7 +113,7 @@ def aim(tube: Record, guide: Record, home: Record, size: int) -> None:
         guide.goal[size, i] = total
     guide.usable[size] = stand_clear(tube, guide, home, size)
     if guide.roams:
-        come_to_rest(tube, guide, size)
+        come_to_rest(tube, guide, home, size)
         for row in range(PLANT, STATE):
             guide.goal[size, row] = 0.0
             for i in range(INPUTS):

@@ -1,6 +1,7 @@
 """The proposer's two jobs: find a plan from nothing, and find one that begins as the policy asks.
 
-Both only ever `offer` a draft, and every loop here has a fixed bound.
+`work` is the proposer's own scratch tube, its guide, the homes, the nodes, the laws, and last the
+checker's tube. Both jobs only ever `offer` a draft, and every loop here has a fixed bound.
 """
 
 # ruff: noqa: F403, F405
@@ -47,7 +48,8 @@ def unlearn(guide: Record, nodes: Array) -> None:
 def submit(work: Any, draft: Any, kept: Any, count: int, forced: bool) -> bool:
     if not roll_out(work, draft, count, forced):
         return False
-    if offer(work[0][0], draft, kept, work[4]):
+    work[1][0].offers += 1
+    if offer(work[5][0], draft, kept, work[4]):
         return True
     if count and draft[0][0].entry:
         learn(work[1][0], work[3], draft, np.int64(0), 1.1)
@@ -98,7 +100,7 @@ def find_plan(work: Any, draft: Any, kept: Any) -> bool:
         guide.first[i] = draft[1][0].input[i]
     best = -np.inf
     for start in range(guide.starts):
-        count, checks = min(guide.horizon << (start + 1) // 2, guide.longest), tube.checks
+        count, checks = min(guide.horizon << (start + 1) // 2, guide.longest), guide.offers
         guide.home = 0 if start == 2 else nearest
         unlearn(guide, nodes)
         draw_line(work, count, 2.0 if start != 2 else 6.0)
@@ -112,7 +114,7 @@ def find_plan(work: Any, draft: Any, kept: Any) -> bool:
                 if submit(work, draft, kept, count, unforced):
                     return True
             settled = settled + 1 if share == 1.0 else 0
-            if settled == 6 or tube.checks - checks == COLD_CHECKS:
+            if settled == 6 or guide.offers - checks == COLD_CHECKS:
                 break
         if guide.worst > best and np.isfinite(nodes[0].at[STATE]):
             best = guide.worst
@@ -154,7 +156,7 @@ def approach_action(work: Any, draft: Any, kept: Any) -> bool:
     plant from rattling.
     """
     tube, guide, homes, nodes = work[0][0], work[1][0], work[2], work[3]
-    head, yes, checks = kept[0][0], np.bool_(True), tube.checks
+    head, yes, checks = kept[0][0], np.bool_(True), guide.offers
     # After a failed try, perhaps the nearest home is out of reach.
     guide.home = head.home if head.age % 2 == 0 else nearest_home(guide, homes, tube.measured)
     count = max(guide.horizon, min(head.length, head.planned) - head.age)
@@ -184,7 +186,7 @@ def approach_action(work: Any, draft: Any, kept: Any) -> bool:
         # Where there are choices, those in between are tried in turn, nearest first.
         for part in range(0 if insisting else 1, BETWEEN + 2 if is_ready else 1):
             is_own = part > BETWEEN
-            if tube.checks - checks >= WARM_CHECKS:
+            if guide.offers - checks >= WARM_CHECKS:
                 return False
             is_new = is_own or step_toward(guide, nodes[0].at, part / (BETWEEN + 1))
             if is_new and submit(work, draft, kept, count, not is_own):
