@@ -41,11 +41,13 @@ def transport(tube: Record) -> None:
     """Apply `transition` to the section, and add `rounding`. `ahead` is the new radius."""
     map_to_plant(tube, tube.transition)
     for i in range(PLANT):
-        box = tube.rounding[i]
+        box = radius = tube.rounding[i]
         for j in range(ACTING):
             box += abs(tube.transition[i, j]) * tube.box[j]
+            radius += abs(tube.transition[i, j]) * tube.radius[j]
         tube.next_box[i] = up(box)
-        tube.ahead[i] = up(tube.sizes[i] + tube.next_box[i])
+        tube.next_spread[i] = up(tube.sizes[i] + tube.next_box[i])
+        tube.ahead[i] = min(tube.next_spread[i], up(radius))
 
 
 @inline
@@ -92,17 +94,17 @@ def approximate_flow(tube: Record) -> None:
         for j in range(ACTING):
             size += abs(tube.slope[i, j]) * (tube.spread[j] + abs(tube.centre[j] - tube.point[j]))
             sway += abs(tube.slope[i, j]) * tube.radius[j]
-        tube.size[i], tube.sway[i], tube.turn[i] = up(size), up(sway + ROUND * size), 0.0
+        tube.heft[i], tube.sway[i], tube.turn[i] = up(size), up(sway + ROUND * size), 0.0
         tube.next_centre[i] = tube.centre[i] + tube.transition[i, ACTING]
     # Over the section, y is within `sway` of the centre's, and A y within `wobble` of `turn`.
     for link in range(LINKS):
         i, j = LINK_ROW[link], LINK_COLUMN[link]
         tube.turn[i] += tube.slope[i, j] * tube.rates[j, ACTING]
     spill(tube, tube.sway, tube.wobble)
-    spill(tube, tube.size, tube.bulk)
+    spill(tube, tube.heft, tube.bulk)
     for i in range(PLANT):
         tube.second[i] = up(abs(tube.turn[i]) + tube.wobble[i])
-        tube.bulk[i] = up(tube.size[i] + h * tube.bulk[i])
+        tube.bulk[i] = up(tube.heft[i] + h * tube.bulk[i])
     spill(tube, tube.second, tube.third)
     spill(tube, tube.third, tube.defect)
     spill(tube, tube.bulk, tube.rounding)
@@ -203,11 +205,12 @@ def advance(tube: Record, record: Record) -> bool:
             return False
         check_limits(tube, record)
         for i in range(PLANT):
-            if not abs(tube.next_centre[i]) + tube.ahead[i] + tube.error[i] < np.inf:
+            if not abs(tube.next_centre[i]) + tube.next_spread[i] + tube.error[i] < np.inf:
                 return False
             tube.drift[i] = tube.next_centre[i] - tube.centre[i]
             tube.centre[i], tube.box[i] = tube.next_centre[i], up(tube.next_box[i] + tube.error[i])
-            tube.spread[i] = tube.radius[i] = up(tube.ahead[i] + tube.error[i])
+            tube.spread[i] = up(tube.next_spread[i] + tube.error[i])
+            tube.radius[i] = up(tube.ahead[i] + tube.error[i])
     for row in range(PLANT, STATE):  # the queue moves up
         tube.centre[row], tube.box[row] = tube.centre[row + MIXED], tube.box[row + MIXED]
         tube.spread[row], tube.radius[row] = tube.spread[row + MIXED], tube.radius[row + MIXED]
