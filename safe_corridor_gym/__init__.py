@@ -4,6 +4,7 @@ from safe_corridor_gym.envs import ProblemEnv
 from safe_corridor_gym.envs.registration import register_tasks
 from safe_corridor_gym.filtering.safety_filter import FilterResult, SafetyFilter
 from safe_corridor_gym.filtering.status import GuaranteeLost, GuaranteeWarning
+from safe_corridor_gym.fitting.fit import fit_disturbance
 from safe_corridor_gym.methods import certify
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.model.program import Program
@@ -42,6 +43,7 @@ __all__ = [
     "VectorSafetyWrapper",
     "Verdict",
     "certify",
+    "fit_disturbance",
 ]
 
 register_tasks()

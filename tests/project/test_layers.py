@@ -23,6 +23,7 @@ MAY_IMPORT = {
     "methods": {"support", "model", "proof", "barrier", "recovery"},
     "filtering": {"support", "model", "proof", "barrier", "recovery"},
     "wrappers": FILTER,
+    "fitting": {"support", "model", "wrappers"},
     "envs": {"support", "model", "proof"},
     "plots": FILTER | {"envs"},
     "stress": FILTER | {"wrappers", "envs", "plots"},
