@@ -1,12 +1,13 @@
 """The three kinds of panel. Each draws on the Matplotlib axes that it is given."""
 
+import re
+import textwrap
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from safe_corridor_gym.envs.rendering.geometry import references
-from safe_corridor_gym.model.program import Program
-from safe_corridor_gym.plots.trace import Trace
+from safe_corridor_gym.plots.trace import Trace, barrier_values
 
 _INK, _RED, _ORANGE, _GREEN, _UNSAFE = "#1f2937", "#d62728", "#f08c2e", "#2a9d55", "#fbe9e7"
 _GRID = 500
@@ -45,6 +46,18 @@ def draw_state(axis: Any, runs: list[Run], index: int) -> None:
         colour = _INK if len(worlds) == 1 else run.colour
         _draw_walls(axis, run.episode, index, (low, high), colour, len(runs) == 1)
     _finish(axis, runs, runs[0].episode.problem.state_names[index], low, high)
+    axis.set_title(_constraints_on(runs, index), loc="right", size=8, pad=2, parse_math=False)
+
+
+def _constraints_on(runs: list[Run], index: int) -> str:
+    """Those that hold a state, as they were written."""
+    texts = dict.fromkeys(
+        text if re.search("[<>\u2264\u2265]", text) else f"{text} >= 0"
+        for problem in (run.episode.problem for run in runs)
+        for barrier, text in zip(problem.barriers, problem.barrier_texts, strict=True)
+        if problem.states[index] in problem.variables_in(barrier)
+    )
+    return textwrap.shorten(";  ".join(texts), 130, placeholder=" ...")
 
 
 def draw_input(axis: Any, runs: list[Run], index: int) -> None:
@@ -135,15 +148,14 @@ def _slice(
     problem = episode.problem
     state = problem.states[index]
     others = set(problem.states) - {state}
-    barriers = [h for h in problem.barriers if h.has(state) and (coupled or not h.has(*others))]
+    held = {h: problem.variables_in(h) for h in problem.barriers}
+    barriers = [h for h in held if state in held[h] and (coupled or others.isdisjoint(held[h]))]
     if not barriers:
         return None
     points = episode.points[np.unique(np.linspace(0, len(episode), _GRID).astype(int))]
     values = list(points.T)
     values[index] = heights[:, None]
-    with np.errstate(all="ignore"):
-        results = Program(problem.variables, barriers).evaluate(values)
-    least = np.min(np.broadcast_arrays(np.zeros((len(heights), len(points))), *results)[1:], axis=0)
+    least = barrier_values(problem, barriers, values).min(axis=-1)
     return points[:, -1], np.where(np.isfinite(least), least, np.nan)
 
 

@@ -14,6 +14,8 @@ from safe_corridor_gym.plots.episode import Episode
 from safe_corridor_gym.plots.trace import barriers_at
 from safe_corridor_gym.support.errors import InputError, shorten
 from safe_corridor_gym.support.files import PathLike
+from safe_corridor_gym.wrappers.agreement import layers
+from safe_corridor_gym.wrappers.choices import INDEXED, Choices
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,6 +44,16 @@ class EpisodeRecorder(gym.Wrapper, gym.utils.RecordConstructorArgs):
         self._source: Any = _find_source(env)
         self._certificate: Any = getattr(self._source, "certificate", None)
         self._problem: Problem = (self._certificate or self._source).problem
+        # A task's own measurements are of no use if the filter guards another Problem.
+        task: Any = env.unwrapped
+        self._task: Any = (
+            task if isinstance(task, ProblemEnv) and task.problem == self._problem else None
+        )
+        is_indexed = isinstance(env.action_space, INDEXED)
+        self._choices: Any = Choices(env.action_space, self._problem) if is_indexed else None
+        self._autoresets: list[Any] = [
+            e for e in layers(env) if isinstance(e, gym.wrappers.Autoreset)
+        ]
         self._keep: int = int(keep)
         self._finished: deque[Episode] = deque(maxlen=self._keep)
         self._points: list[np.ndarray] = []
@@ -50,31 +62,31 @@ class EpisodeRecorder(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        if self._steps:
-            self._finished.append(self._current())
-        self._points, self._steps = [], []
+        self._end_episode()
         result = self.env.reset(seed=seed, options=options)
-        self._points.append(np.array(self._source.point))
+        self._add_sample()
         return result
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        if any(layer.autoreset for layer in self._autoresets):
+            self._end_episode()
         result = self.env.step(action)
-        if not self._points:  # the episode was begun before this wrapper was put on
-            self._points.append(np.array(self._source.point))
+        if not self._points:  # that was a reset, or the episode began before this wrapper was on
+            self._add_sample()
             return result
         _, reward, _, _, info = result
-        proposed = np.array(action, dtype=np.float64).reshape(-1)
+        proposed = self._inputs(action)
         step: dict[str, Any]
         if self._certificate is None:
-            step = dict.fromkeys(_REPORT, 0) | {
-                "applied": np.clip(proposed, *self._problem.input_limits.T)
-            }
+            step = dict.fromkeys(_REPORT, 0) | {"applied": _saturated(self._problem, proposed)}
         else:
             step = {key: info[key] for key in _REPORT}
-            step["applied"] = np.array(info["safe_action"], dtype=np.float64).reshape(-1)
-        step.update(proposed=proposed, rewards=float(reward), barrier=info.get("barrier"))
+            step["applied"] = self._inputs(info["safe_action"])
+        step.update(
+            proposed=proposed, rewards=np.asarray(reward).item(), barrier=info.get("barrier")
+        )
         self._steps.append(step)
-        self._points.append(np.array(self._source.point))
+        self._add_sample()
         return result
 
     @property
@@ -97,12 +109,23 @@ class EpisodeRecorder(gym.Wrapper, gym.utils.RecordConstructorArgs):
         """Export the latest episode."""
         self.episode.to_csv(path, overwrite=overwrite)
 
+    def _inputs(self, action: Any) -> np.ndarray:
+        values = action if self._choices is None else self._choices.values(action, ())
+        return np.array(values, dtype=np.float64).reshape(-1)
+
+    def _add_sample(self) -> None:
+        self._points.append(point := np.array(self._source.point))
+        if self._task is not None and self._problem.sensor_error.any():
+            point[: len(self._problem.states)] = self._task.state  # the truth, not the reading
+
+    def _end_episode(self) -> None:
+        if self._steps:
+            self._finished.append(self._current())
+        self._points, self._steps = [], []
+
     def _current(self) -> Episode:
         problem, points = self._problem, np.array(self._points, dtype=np.float64)
-        # A task's own measurements are of no use if the filter guards another Problem.
-        is_task = (
-            isinstance(self.env.unwrapped, ProblemEnv) and self.env.unwrapped.problem == problem
-        )
+        is_task = self._task is not None and self._task.problem == problem
         if not is_task and problem.time is None:  # the point may hold no clock
             points[:, -1] = problem.dt * np.arange(len(points))
         fields = {
@@ -125,6 +148,13 @@ class EpisodeRecorder(gym.Wrapper, gym.utils.RecordConstructorArgs):
             barrier=barrier,
             **fields,
         )
+
+
+def _saturated(problem: Problem, proposed: np.ndarray) -> np.ndarray:
+    applied = np.clip(proposed, *problem.input_limits.T)
+    for i, values in enumerate(problem.choices):
+        applied[i] = min(values or [applied[i]], key=lambda value: abs(value - applied[i]))
+    return applied
 
 
 def _find_source(env: Any) -> Any:

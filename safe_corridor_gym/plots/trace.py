@@ -1,14 +1,18 @@
 """What happened in one episode, as arrays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from safe_corridor_gym.envs.rendering.geometry import columns
+from safe_corridor_gym.model.expressions import Expr
 from safe_corridor_gym.model.problem import Problem
-from safe_corridor_gym.model.program import Program
+
+_MOST_VARIED = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -22,7 +26,7 @@ class Trace:
         points: (K + 1, P). States, signals and time, in the order of `problem.variables`.
         targets: For some states' names, where the task's reward wants that state (K + 1,).
         proposed: (K, m). What the policy asked for.
-        applied: (K, m). What the plant got.
+        applied: (K, m). What the plant got, `problem.delay` samples later.
         rewards: (K,).
         barrier: (K,). The least h in each step. A task measures it between the samples too;
             for another environment it is the lesser of the two samples.
@@ -69,5 +73,17 @@ class Trace:
 
 
 def barriers_at(problem: Problem, points: np.ndarray) -> np.ndarray:
+    return barrier_values(problem, problem.barriers, list(points.T))
+
+
+def barrier_values(problem: Problem, barriers: Sequence[Expr], values: list[Any]) -> np.ndarray:
+    """The barriers, on a last axis. Each is at its least over the ends of uncertain parameters."""
+    program = problem.program(barriers, (*problem.variables, *problem.uncertain))
+    held = set().union(*map(problem.variables_in, barriers))
+    varied = [name for name in problem.uncertain if name in held][:_MOST_VARIED]
+    ends = [
+        bounds if name in varied else [bounds.mean()]
+        for name, bounds in zip(problem.uncertain, problem.uncertain_bounds, strict=True)
+    ]
     with np.errstate(all="ignore"):  # an unfiltered plant may have diverged
-        return columns(Program(problem.variables, problem.barriers), list(points.T))
+        return reduce(np.minimum, (columns(program, [*values, *end]) for end in product(*ends)))

@@ -25,7 +25,7 @@ MAY_IMPORT = {
     "wrappers": FILTER,
     "fitting": {"support", "model", "wrappers"},
     "envs": {"support", "model", "proof"},
-    "plots": FILTER | {"envs"},
+    "plots": FILTER | {"wrappers", "envs"},
     "stress": FILTER | {"wrappers", "envs", "plots"},
     "leaderboard": FILTER | {"wrappers", "envs", "__version__"},
 }
