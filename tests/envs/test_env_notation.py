@@ -13,10 +13,11 @@ from gymnasium.utils.env_checker import check_env
 from scipy.integrate import solve_ivp
 
 import safe_corridor_gym as scg
+from benchmarks.safety.problems import load
 from safe_corridor_gym.envs import RandomCurve, Sinusoid
 
 TESTS = Path(__file__).parent.parent
-CORRIDOR = scg.Problem.from_file(TESTS / "fixtures" / "problem_v1.toml")
+CORRIDOR = load("corridor")
 EVERYTHING = scg.Problem.from_file(TESTS / "fixtures" / "problem_v2.toml")
 
 
@@ -147,7 +148,13 @@ def test_kinks_and_shared_definitions_against_scipy():
 
 
 def test_starts_pass_a_slow_test_that_uniform_draws_never_do():
-    problem, asked = plant("quadrotor"), []
+    asked = []
+    problem = scg.Problem(
+        dt=0.1,
+        barriers="abs(x0) <= 1",
+        states={f"x{i}": {"next": "u", "domain": [-i - 2, i + 2]} for i in range(12)},
+        inputs={"u": [-1, 1]},
+    )
 
     def covered(states):
         asked.append(len(states))

@@ -33,8 +33,11 @@ class Regions:
             and not (len(states) == 1 and holds_any(problem, condition.levels[-1], hidden))
         ]
         self._scene, self.certificate = scene, certificate
-        self._asks = getattr(certificate, "method", "") == "recovery"
-        self._asks = self._asks and certificate.problem.variables == problem.variables
+        self._asks = (
+            getattr(certificate, "method", "") == "recovery"
+            and certificate.problem.variables == problem.variables
+            and not (len(states) == 1 and hidden)
+        )
         self._answers: dict[bytes, bool] = {}
         self._barriers = scene.program(barriers)
         self._lifted = scene.program([h for c in conditions for h in c.levels[1:]])
@@ -68,7 +71,7 @@ class Regions:
         canvas.fill(choice, _PALETTE)
 
     def _covered(self, values: Sequence[Any]) -> np.ndarray:
-        """One where the certificate covers a coarse grid, or where that is unsafe anyway."""
+        """One where the certificate covers a coarse grid."""
         problem, grid = self._scene.problem, np.stack(np.broadcast_arrays(*values), axis=-1)
         rows, across = (
             ((np.arange(_ASKED) + 0.5) * n / _ASKED).astype(int) for n in grid.shape[:2]
@@ -85,5 +88,5 @@ class Regions:
             found = self.certificate.contains(asked[:, : len(problem.states)], *known)
             answers.update(zip(new, found, strict=True))
         self._answers = answers
-        covered = [answers.get(point.tobytes(), True) for point in points]
+        covered = [answers.get(point.tobytes(), False) for point in points]
         return np.array(covered, dtype=float).reshape(_ASKED, _ASKED)

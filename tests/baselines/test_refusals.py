@@ -1,0 +1,19 @@
+"""The model-based agents refuse a plant that they cannot model."""
+
+from pathlib import Path
+
+import pytest
+
+import safe_corridor_baselines as baselines
+import safe_corridor_gym as scg
+from safe_corridor_baselines.optimum.search import optimal_inputs
+
+PLANTS = Path(__file__).parent.parent / "plants"
+
+
+@pytest.mark.parametrize("name", ["cartpole_v1", "highway", "noisy_corridor"])
+def test_what_cannot_be_modelled_is_refused(name):
+    env = scg.ProblemEnv(PLANTS / f"{name}.toml")
+    for use in (baselines.DPC, baselines.MPC, lambda env: optimal_inputs(env, 0)):
+        with pytest.raises(scg.InputError, match="models a smooth plant"):
+            use(env)
