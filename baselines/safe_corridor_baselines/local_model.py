@@ -115,7 +115,6 @@ def known_values(env: Any, times: np.ndarray) -> np.ndarray:
 def derivative(expression: sympy.Expr, symbol: sympy.Symbol) -> sympy.Expr:
     """The derivative, with a kink smoothed over the last bits so that it is defined everywhere."""
     smooth = expression.replace(sympy.Abs, lambda inner: sympy.sqrt(inner**2 + 1e-18))
-    smooth = smooth.replace(lambda part: hasattr(part, "smoothed"), lambda kink: kink.smoothed())
     return smooth.diff(symbol)
 
 

@@ -83,6 +83,10 @@ def checked_env(env: gym.Env, user: str) -> Any:
         raise scg.InputError(
             f"{user} differentiates the reward, so give it as an expression, not as a function."
         )
+    if any(hasattr(part, "is_kink") for part in plant.task.reward.atoms(sympy.Function)):
+        raise scg.InputError(
+            f"{user} differentiates the reward, so it cannot hold abs, min, max or clip."
+        )
     plant = copy.deepcopy(plant)
     plant.render_mode = None
     return plant

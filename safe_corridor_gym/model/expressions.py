@@ -30,7 +30,7 @@ class Magnitude(sympy.Abs):
 class Kink(sympy.Function):
     """A function with a corner, as a user wrote it. SymPy's own reason about signs, slowly."""
 
-    is_real = True
+    is_real = is_kink = True
     spelling: str
 
     @classmethod
@@ -38,12 +38,6 @@ class Kink(sympy.Function):
         if all(argument.is_number for argument in arguments):
             return getattr(sympy, cls.spelling.title())(*arguments)
         return None
-
-    def smoothed(self) -> Expr:
-        """Rounded off within 1e-9 of the corner, for heuristics that need a slope everywhere."""
-        first, second = (*self.args, -self.args[0])[:2]
-        half_gap = sympy.sqrt((first - second) ** 2 + sympy.Rational(4, 10**18)) / 2
-        return (first + second) / 2 + (-half_gap if self.spelling == "min" else half_gap)
 
     def _sympystr(self, printer: StrPrinter) -> str:
         return f"{self.spelling}({printer.stringify(self.args, ', ')})"

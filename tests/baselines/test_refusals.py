@@ -17,3 +17,8 @@ def test_what_cannot_be_modelled_is_refused(name):
     for use in (baselines.DPC, baselines.MPC, lambda env: optimal_inputs(env, 0)):
         with pytest.raises(scg.InputError, match="models a smooth plant"):
             use(env)
+
+
+def test_a_reward_with_a_kink_is_refused():
+    with pytest.raises(scg.InputError, match="cannot hold abs"):
+        baselines.MPC(scg.ProblemEnv(PLANTS / "mountain_car.toml", "-abs(p)"))
