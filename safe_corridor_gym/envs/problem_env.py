@@ -98,9 +98,8 @@ class ProblemEnv(Plant, gym.Env[np.ndarray, np.ndarray]):
                 task = dataclasses.replace(task, steps=task.steps * 2 // 3)
         self._launch(scenario, render_mode)
         if certificate is not None:
-            levels = [level for part in certificate.conditions for level in part.levels]
-            suffice = levels and not (problem.delay or problem.sensor_error.any())
-            self.limit_starts(levels if suffice else certificate.contains, certificate.extent)
+            levels = [level for part in certificate.conditions for level in part.starts]
+            self.limit_starts(levels or certificate.contains, certificate.extent)
         self.spec = EnvSpec(
             "ProblemEnv-v0",
             entry_point="safe_corridor_gym.envs:ProblemEnv",

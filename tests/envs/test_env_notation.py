@@ -186,6 +186,13 @@ def test_the_measured_start_is_covered_wherever_the_set_lies():
         env.reset(seed=0)
 
 
+def test_a_certificate_limits_the_measured_start():
+    certificate = scg.certify(plant("noisy_corridor"))
+    batch = gym.make_vec(scg.ProblemEnv(certificate).spec, 500)
+    batch.reset(seed=0)
+    assert certificate.contains(batch.point[:, :1], batch.signals).all()
+
+
 def test_a_certificate_without_levels_is_drawn_from_its_test():
     from safe_corridor_gym.envs.rendering import canvas
 
