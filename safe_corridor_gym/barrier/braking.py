@@ -1,7 +1,7 @@
 """The search for the braking lift's constants: the slope k, and each barrier's deceleration d."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from safe_corridor_gym.barrier.edges import certified_share
 from safe_corridor_gym.barrier.lifting import affine_rate, input_span, lifts_needed
@@ -10,6 +10,7 @@ from safe_corridor_gym.barrier.tuning import Proof, Search, trial_budget
 from safe_corridor_gym.proof.refusal import NotCertified
 from safe_corridor_gym.proof.setting import Setting, short
 
+Shares = dict[int, float]
 SLOPES = 9  # k halves this many times at most, from a quarter of 1/dt
 SHARES = (0.35, 0.2, 0.1, 0.04, 0.01)  # of the input's range, as first guesses at d
 
@@ -20,7 +21,7 @@ def braking_proofs(search: Search, linear: Proof | None) -> Iterator[Proof]:
     spans = {index: _span(setting, index) for index in lifted}
     spans = {index: span for index, span in spans.items() if 0 < span < math.inf}
 
-    def prove(k: float, shares: dict[int, float]) -> Proof | None:
+    def prove(k: float, shares: Shares) -> Proof | None:
         braking = {}
         for index, share in shares.items():
             later_lifts = lifts_needed(setting.problem, index) - 1
@@ -30,18 +31,24 @@ def braking_proofs(search: Search, linear: Proof | None) -> Iterator[Proof]:
         except NotCertified:
             return None
 
-    def raised(
-        k: float, shares: dict[int, float], proof: Proof, moved: list[int], steps: list[float]
-    ) -> tuple[dict[int, float], Proof]:
+    def rising(
+        k: float, shares: Shares, moved: Sequence[int], steps: Sequence[float]
+    ) -> Iterator[tuple[Shares, Proof]]:
+        """Takes the first step for as long as it passes, then each smaller one once."""
         for step in steps:
             while max(shares[index] for index in moved) * step < 2:
                 more = shares | {index: shares[index] * step for index in moved}
-                if not (better := prove(k, more)):
+                if proof := prove(k, more):
+                    yield (shares := more), proof
+                if not proof or step != steps[0]:
                     break
-                shares, proof = more, better
-                if step != steps[0]:
-                    break  # twice this step has failed
-        return shares, proof
+
+    def together(k: float) -> Iterator[tuple[Shares, Proof]]:
+        for guess in SHARES:
+            if proof := prove(k, shares := dict.fromkeys(spans, guess)):
+                yield shares, proof
+                yield from rising(k, shares, list(spans), (1.2, 1.09, 1.04))
+                return
 
     best, chosen = _score(setting, linear), None
     free = any(not given.k[index] for index in lifted)
@@ -50,22 +57,19 @@ def braking_proofs(search: Search, linear: Proof | None) -> Iterator[Proof]:
         k = short(search.ceiling / 4 / 2**octave)
         if k < 1.2 * linear_k:
             break
-        guesses = (dict.fromkeys(spans, share) for share in SHARES)
-        start = next(((s, proof) for s in guesses if (proof := prove(k, s))), None)
-        if start:
-            shares, proof = raised(k, *start, list(spans), [1.2, 1.09, 1.04])
+        for shares, proof in together(k):
             if (score := _score(setting, proof)) > best:
-                best, chosen = score, (k, shares, proof)
+                best, chosen = score, (k, shares)
                 yield proof
-                continue
-        if chosen:
+        if chosen and chosen[0] != k:
             break
 
-    # One barrier may have more room to brake than another.
-    for index in spans if len(spans) > 1 else ():
-        if chosen:
-            chosen = chosen[0], *raised(*chosen, [index], [1.3, 1.14, 1.06])
-            yield chosen[2]
+    if chosen and len(spans) > 1:
+        # One barrier may have more room to brake than another.
+        k, shares = chosen
+        for index in spans:
+            for shares, proof in rising(k, shares, [index], (1.3, 1.12)):  # noqa: B007, B020
+                yield proof
 
 
 def _span(setting: Setting, index: int) -> float:

@@ -23,7 +23,8 @@ SEARCH_SECONDS, REFUSAL_SECONDS = 15.0, 17.0
 OTHER_METHOD = (
     'method="recovery" proves a way back at each step instead, and keeps more plants safe.'
 )
-SHORT_EFFORT, ROUND_COST = 6e6, 400
+# A short search counts boxes, and ROUND_COST for each batch, weighted by the size of the plant.
+SHORT_EFFORT, ROUND_COST = 1.5e6, 400
 
 
 @np.errstate(all="ignore")
@@ -74,7 +75,8 @@ def try_barrier(problem: Problem, report: Report = int) -> BarrierCertificate | 
     """
     if obstacle(problem):
         return None
-    left = SHORT_EFFORT / len(problem.program([*problem.dynamics, *problem.barriers]).steps)
+    size = len(problem.program([*problem.dynamics, *problem.barriers]).steps)
+    left = allowed = SHORT_EFFORT / math.sqrt(size)
 
     def tick(boxes: int) -> None:
         nonlocal left
@@ -85,6 +87,7 @@ def try_barrier(problem: Problem, report: Report = int) -> BarrierCertificate | 
     setting, found = Setting(problem, DEFAULT_BUDGET, tick), []
     with contextlib.suppress(OutOfEffort, NotCertified, ProblemError):
         for proof in proofs(setting, Parameters.checked(problem, "taylor", lift="braking")):
+            left += 0 if found else 1.5 * allowed  # the method applies, so refining is worth more
             found.append(proof)
     left = math.inf
     return BarrierCertificate.completed(setting, found[-1]) if found else None

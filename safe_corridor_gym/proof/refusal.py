@@ -38,7 +38,12 @@ class Counterexample:
     tried: dict[str, Any] | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        return vars(self) | {"state": self.state.tolist(), "barriers": list(self.barriers)}
+        """As plain data for JSON, with infinity as the text "inf"."""
+        plain = vars(self) | {"state": self.state.tolist(), "barriers": list(self.barriers)}
+        if self.tried:
+            levels = [a if a < np.inf else "inf" for a in self.tried["a"]]
+            plain["tried"] = self.tried | {"a": levels}
+        return plain
 
 
 class NotCertified(SafeCorridorError):
