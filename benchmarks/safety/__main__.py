@@ -60,12 +60,36 @@ def pendulum() -> None:
     row(1000, *trials.pendulum_run(scg.certify(problems.load("pendulum_upright")), 1000))
 
 
-def plants() -> None:
+def doubt() -> None:
+    table("Corridor", "Steps", "Violations", "Alarms", "Least h", "Share of the radius used")
+    corridors = {name: scg.certify(p) for name, p in problems.doubtful_corridors().items()}
+    for name, certificate in corridors.items():
+        share = trials.outward_share(certificate)
+        row(name, *trials.hostile_run(certificate, 1000, 1000), f"{share:.1%}")
+
+    table("Noise and delay, but", "Steps", "Violations", "Alarms")
+    true = corridors["noise and delay"]
+    for key in ("sensor_error", "delay"):
+        false = trials.without_term(true, key)
+        row(f"`{key}` left out of the margin", *trials.hostile_run(false, 1000, 1000)[:3])
+    for name, truth in problems.worse_plants(true.problem).items():
+        row(name, *trials.hostile_run(true, 1000, 100, truth=truth)[:3])
+
+
+def lifts() -> None:
+    table("Lift", "Share of the viable set", "Steps", "Violations", "Alarms")
+    for lift in ("linear", "braking"):
+        certificate = scg.certify(problems.load("point_mass"), lift=lift)
+        share = trials.viable_share(certificate)
+        row(f"`{lift}`", f"{share:.1%}", *trials.hostile_run(certificate, 1000, 1000)[:3])
+
+
+def plants(count: int = 100, doubt: bool = False) -> None:
     verdicts: collections.Counter[str] = collections.Counter()
     outcomes = []
-    for seed in range(100):
+    for seed in range(count):
         try:
-            certificate = scg.certify(problems.random_plant(seed), remedies=False)
+            certificate = scg.certify(problems.random_plant(seed, doubt), remedies=False)
         except scg.NotCertified as refusal:
             verdicts[refusal.verdict] += 1
             continue
@@ -75,6 +99,10 @@ def plants() -> None:
     row(*(verdicts[verdict] for verdict in scg.Verdict), *map(sum, zip(*outcomes, strict=True)))
 
 
+def doubtful_plants() -> None:
+    plants(24, doubt=True)
+
+
 def intervals() -> None:
     ours, theirs = trials.interval_seconds()
     table("Ours (microseconds a box)", "mpmath", "Ratio")
@@ -82,9 +110,8 @@ def intervals() -> None:
 
 
 if __name__ == "__main__":
-    parts = {
-        part.__name__: part for part in (margins, intrusion, files, pendulum, plants, intervals)
-    }
+    listed = (margins, intrusion, doubt, lifts, files, pendulum, plants, doubtful_plants, intervals)
+    parts = {part.__name__: part for part in listed}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     for name in parser.parse_args().parts or parts:

@@ -90,3 +90,14 @@ def doubtful_corridors() -> dict[str, scg.Problem]:
         "parameters": uncertain(load("corridor")),
         "all three": uncertain(noisy),
     }
+
+
+def worse_plants(problem: scg.Problem) -> dict[str, scg.Problem]:
+    """Plants that break the problem's word about its sensor, and about its delay."""
+    states = problem.to_dict()["states"]
+    for state, error in zip(states.values(), problem.sensor_error, strict=True):
+        state["sensor_error"] = 2 * error
+    return {
+        "twice the noise": problem.replace(states=states),
+        "a sample more of delay": problem.replace(delay=problem.delay + 1),
+    }

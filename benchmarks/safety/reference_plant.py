@@ -35,9 +35,10 @@ class ReferencePlant(gym.vector.VectorEnv):
         steps: int,
         push: float = 1.0,
         truth: scg.Problem | None = None,
+        dtype: type = np.float64,
     ):
         self.certificate, self.model = certificate, truth or certificate.problem
-        problem = self.model
+        problem, self.dtype = self.model, dtype
         self.num_envs, self.duration, self.push = num_envs, steps * problem.dt, push
         self.metadata = {"autoreset_mode": gym.vector.AutoresetMode.DISABLED}
         self.single_action_space = gym.spaces.Box(*problem.input_limits.T, dtype=np.float64)
@@ -91,7 +92,9 @@ class ReferencePlant(gym.vector.VectorEnv):
         signals, shape = self.signals_at(self.time), (self.num_envs, len(self._box))
 
         def covered(states: np.ndarray) -> np.ndarray:
-            return self.certificate.contains(states, signals, self.time)[:, None]
+            readings = (states, states.astype(self.dtype))
+            both = [self.certificate.contains(each, signals, self.time) for each in readings]
+            return np.all(both, axis=0)[:, None]
 
         inside = random.uniform(*self._box.T, shape)
         while not (found := covered(inside)).all():

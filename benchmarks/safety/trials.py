@@ -38,15 +38,8 @@ def hostile_run(
 
     The state is read as `dtype`.
     """
-    plant = ReferencePlant(certificate, rows, steps, push, truth)
-    env = scg.VectorSafetyWrapper(
-        plant,
-        certificate,
-        state=lambda plant: plant.measured.astype(dtype),
-        signals=lambda plant: plant.signals_at(plant.time),
-        time=lambda plant: plant.time,
-    )
-    env.reset(seed=seed)
+    plant = ReferencePlant(certificate, rows, steps, push, truth, dtype)
+    env = _wrapped(plant, certificate, seed)
     random, (low, high) = np.random.default_rng(seed), certificate.problem.input_limits.T
     shape, kinds = (rows, len(low)), np.arange(rows)[:, None] // 2 % 5
     corners = np.where(random.random(shape) < 0.5, low, high)
@@ -67,10 +60,65 @@ def hostile_run(
     return Outcome(count, violations, alarms, least)
 
 
+def _wrapped(
+    plant: ReferencePlant, certificate: scg.Certificate, seed: int
+) -> gym.vector.VectorEnv:
+    env = scg.VectorSafetyWrapper(
+        plant,
+        certificate,
+        state=lambda plant: plant.measured.astype(plant.dtype),
+        signals=lambda plant: plant.signals_at(plant.time),
+        time=lambda plant: plant.time,
+    )
+    env.reset(seed=seed)
+    return env
+
+
 def without_margin(certificate: scg.Certificate) -> scg.Certificate:
     """A false certificate, whose rows have no right-hand side: the check must catch it."""
     conditions = tuple(dataclasses.replace(c, requirement=0.0) for c in certificate.conditions)
     return dataclasses.replace(certificate, conditions=conditions)._as_proved()
+
+
+def without_term(certificate: scg.Certificate, key: str) -> scg.Certificate:
+    """A false certificate: the filter still predicts, but its margin ignores this kind of doubt."""
+    problem = certificate.problem
+    states = {
+        name: state | {"sensor_error": 0} for name, state in problem.to_dict()["states"].items()
+    }
+    simpler = problem.replace(**{"states": states} if key == "sensor_error" else {key: 0})
+    smaller = scg.certify(simpler, alpha=certificate.alpha, k=certificate.k).conditions
+    conditions = tuple(
+        dataclasses.replace(c, requirement=other.requirement)
+        for c, other in zip(certificate.conditions, smaller, strict=True)
+    )
+    return dataclasses.replace(certificate, conditions=conditions)._as_proved()
+
+
+def outward_share(certificate: scg.Certificate, steps: int = 2000) -> float:
+    """The mean share of the corridor's radius that an outward policy keeps, with no disturbance."""
+    plant = ReferencePlant(certificate, 12, steps, push=0.0)
+    env = _wrapped(plant, certificate, seed=0)
+    shares = []
+    for _ in range(steps):
+        env.step(plant.outward_inputs())
+        shares.append(np.abs(plant.state[:, 0] - plant.signals_at(plant.time)["r"][:, 0]))
+    return float(np.mean(shares[steps // 4 :]) / 0.2**0.5)
+
+
+def viable_share(certificate: scg.Certificate) -> float:
+    """The share of the point mass's viable set that is covered, on a grid.
+
+    It can stop in time if speed**2 <= 2 * spare * distance, with the force that is always spare.
+    """
+    error, speed = (
+        g.ravel() for g in np.meshgrid(np.linspace(-0.4, 0.4, 401), np.linspace(-2.5, 2.5, 401))
+    )
+    viable = speed**2 <= 2 * (3 - 0.3 - 0.125) * (0.4 - np.sign(speed) * error)
+    covered = certificate.contains(np.stack([error, speed], axis=1), {"r": [0.0, 0.0, 0.0]})
+    if (covered & ~viable).any():
+        raise RuntimeError("A state that cannot stop in time is certified.")
+    return float(covered.sum() / viable.sum())
 
 
 def outward_run(margin: str, **parameters: float) -> tuple[float, float, float]:

@@ -11,7 +11,7 @@ from safe_corridor_gym.proof.refusal import NotCertified
 from safe_corridor_gym.proof.setting import Setting, short
 
 Shares = dict[int, float]
-SLOPES = 9  # k halves this many times at most, from a quarter of 1/dt
+SLOPES = 9  # k halves this many times at most, from a quarter or a half of 1/dt
 SHARES = (0.35, 0.2, 0.1, 0.04, 0.01)  # of the input's range, as first guesses at d
 
 
@@ -53,8 +53,9 @@ def braking_proofs(search: Search, linear: Proof | None) -> Iterator[Proof]:
     best, chosen = _score(setting, linear), None
     free = any(not given.k[index] for index in lifted)
     linear_k = max(c.k or 0.0 for c in linear) if linear and free else 0.0
+    steepest = search.ceiling / (2 if 8 * linear_k > search.ceiling else 4)
     for octave in range((SLOPES if free else 1) * bool(spans)):
-        k = short(search.ceiling / 4 / 2**octave)
+        k = short(steepest / 2**octave)
         if k < 1.2 * linear_k:
             break
         for shares, proof in together(k):

@@ -87,7 +87,7 @@ def try_barrier(problem: Problem, report: Report = int) -> BarrierCertificate | 
     setting, found = Setting(problem, DEFAULT_BUDGET, tick), []
     with contextlib.suppress(OutOfEffort, NotCertified, ProblemError):
         for proof in proofs(setting, Parameters.checked(problem, "taylor", lift="braking")):
-            left += 0 if found else 1.5 * allowed  # the method applies, so refining is worth more
+            left += 0 if found else 0.75 * allowed  # the method applies, so refining is worth more
             found.append(proof)
     left = math.inf
     return BarrierCertificate.completed(setting, found[-1]) if found else None

@@ -89,7 +89,8 @@ def prove_trigger(
             if crossing > round_up(dt, 12) * (1 + 1e-12):
                 return
 
-    above = band(region, level, condition.a + round_up(fall * dt), condition.a * (1 + 1e-9))
+    # A step that crosses from higher up passes through these states too.
+    above = band(region, level, condition.a * 1.01, condition.a * (1 + 1e-9))
     above = replace(above, ranges=above.ranges | lasting_ranges(setting.problem))
     landing = exact(1 / dt)
     found = above.maximize(-least_rate(setting.problem, level), setting.tight(), (-landing, level))

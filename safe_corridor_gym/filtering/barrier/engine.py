@@ -29,7 +29,7 @@ class BarrierEngine(Engine):
         self.kernels = k = filter_kernels(self.certificate)
         self.work, self._check_model = np.empty(k.WORK_SIZE), without_dispatch(k.check_model)
         self._part = {name: self.work[span] for name, span in k.PARTS.items()}
-        half_width = self.inputs.radius / k.SCALE
+        half_width = self.inputs.radius / k.SCALE / k.STRETCH
         self._cost, self._matrix = np.zeros(k.N_INPUTS), np.zeros((k.N_ROWS, k.N_INPUTS))
         self._lower = np.append(-half_width, np.zeros(k.N_ROWS))
         self._upper = np.append(half_width, np.full(k.N_ROWS, 1e30))
@@ -107,5 +107,5 @@ class BarrierEngine(Engine):
         return self.inputs.inner_point() if best is None else best
 
     def _accept(self, u: Any) -> bool:
-        unit = (u - self.inputs.centre) / self.kernels.SCALE
+        unit = (u - self.inputs.centre) / self.kernels.SCALE / self.kernels.STRETCH
         return bool(self.kernels.accept(self.work, 0.0, unit))

@@ -21,6 +21,8 @@ from safe_corridor_gym.proof.certificate import Certificate
 from safe_corridor_gym.proof.setting import accepted_ranges, widened
 from safe_corridor_gym.proof.status import CODES
 
+_SOLVER_DECADES = 6
+
 
 def filter_kernels(certificate: Certificate) -> ModuleType:
     folder = Path(__file__).with_name("templates")
@@ -52,7 +54,8 @@ def _source(certificate: Certificate) -> str:
     scalars |= {"N_POINT": len(problem.variables), "N_STATES": len(problem.states), "N_INPUTS": m}
     scalars |= {"N_BARRIERS": len(conditions), "N_LEVELS": len(levels), "N_ROWS": rows}
     # Solvers work at a scale between the narrowest input's and the widest's.
-    radii = inputs.radius[inputs.radius > 0] if inputs.radius.any() else np.ones(1)
+    stretch = _stretch(inputs.radius)
+    radii = (inputs.radius / stretch)[inputs.radius > 0] if inputs.radius.any() else np.ones(1)
     scale = float(np.sqrt(radii.min() * radii.max()))
     scalars |= {"DT": problem.dt, "SCALE": scale, "REACH": float(radii.sum() / scale)}
 
@@ -73,6 +76,7 @@ def _source(certificate: Certificate) -> str:
         "PREDICTED_FLOOR": _tops_first([each.floors for each in allowances]),
         "COASTED_FLOOR": [each.coasting - each.coasting_blur for each in allowances],
         "RESTING": problem.resting_input if problem.delay else inputs.centre,
+        "STRETCH": stretch,
         "CENTRE": inputs.centre,
         "TRIGGER": [c.a for c in conditions],
         "THRESHOLD": np.append(thresholds, 0 * inputs.inset),
@@ -106,6 +110,19 @@ def _source(certificate: Certificate) -> str:
             writer("write_rates", "GAIN", gains + drifts),
         ]
     )
+
+
+def _stretch(radii: np.ndarray) -> np.ndarray:
+    """A unit for each input that brings their ranges within what a solver can resolve.
+
+    The widest gaps between ranges shrink. Across such a gap, the narrower input still moves first.
+    """
+    sizes = np.log10(np.where(radii > 0, radii, radii.max() or 1.0))
+    order = np.argsort(sizes)
+    gaps = kept = np.diff(sizes[order])
+    while gaps.sum() > _SOLVER_DECADES + 0.01 and kept.sum() > _SOLVER_DECADES - 2:
+        kept = np.minimum(kept, 0.98 * kept.max())
+    return np.asarray(10.0 ** np.append(0.0, np.cumsum(gaps - kept))[np.argsort(order)])
 
 
 def _tops_first(chains: Sequence[Sequence[Any]]) -> list[Any]:

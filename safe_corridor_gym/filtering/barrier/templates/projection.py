@@ -106,21 +106,21 @@ def project(work: Array) -> int:
 
 @kernel("void(f8[::1], f8, f8[::1], f8[:, ::1], f8[::1])")
 def pose(work: Array, level: float, cost: Array, matrix: Array, lower: Array) -> None:
-    """The program for a solver, in v = (u - centre) / SCALE, with rows of length one."""
+    """The program for a solver, in v = (u - centre) / SCALE / STRETCH, with rows of length one."""
     excess = 1.0
     for i in range(N_INPUTS):
-        cost[i] = clip((CENTRE[i] - work[TARGET + i]) / SCALE, -FAR, FAR)
+        cost[i] = clip((CENTRE[i] - work[TARGET + i]) / SCALE / STRETCH[i], -FAR, FAR)
         excess = max(excess, abs(cost[i]) / (1e4 * REACH))
     for i in range(N_INPUTS):
         cost[i] /= excess  # keep the direction of an absurd action, and the solver's digits
     for j in range(N_ROWS):
         norm, at_centre = 0.0, work[OFFSET + j]
         for i in range(N_INPUTS):
-            norm = np.hypot(norm, work[GAIN + j * N_INPUTS + i])
+            norm = np.hypot(norm, work[GAIN + j * N_INPUTS + i] * STRETCH[i])
             at_centre += work[GAIN + j * N_INPUTS + i] * CENTRE[i]
         need = AIM[j] + (level if j < N_BARRIERS else 0.0) - at_centre
         for i in range(N_INPUTS):
-            matrix[j, i] = work[GAIN + j * N_INPUTS + i] / norm if norm > 0.0 else 0.0
+            matrix[j, i] = work[GAIN + j * N_INPUTS + i] * STRETCH[i] / norm if norm > 0.0 else 0.0
         # No v in the box takes a row of length one past REACH.
         floor = need / norm / SCALE if norm > 0.0 else -np.inf
         lower[N_INPUTS + j] = clip(floor, -2.0 * REACH, 2.0 * REACH)
@@ -132,5 +132,5 @@ def accept(work: Array, level: float, answer: Array) -> bool:
     for i in range(N_INPUTS):
         if not np.isfinite(answer[i]):
             return False
-        work[APPLIED + i] = clip(CENTRE[i] + SCALE * answer[i], LOW[i], HIGH[i])
+        work[APPLIED + i] = clip(CENTRE[i] + SCALE * STRETCH[i] * answer[i], LOW[i], HIGH[i])
     return meets_rows(work, level)
