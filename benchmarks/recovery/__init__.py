@@ -1,0 +1,1 @@
+"""Measures the recovery method: how much it covers, whether it is safe, and how it intrudes."""
