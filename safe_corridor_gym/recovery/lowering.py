@@ -63,14 +63,13 @@ class Lowered:
 
     def source(self) -> str:
         """`linearise` and `bound_rest`. Each is compiled without what only the other needs."""
-        terms, slopes = self._lines
-        slopes, rests = list(slopes), []
+        slopes, rests = [], []
         for row, node in enumerate(self._outputs):
             slopes.append(f"tube.value[{row}] = t{node}[0]")
             slopes += [f"tube.slope[{row}, {j}] = {g}" for j, g in self._gradients[node].items()]
             rests.append(f"tube.rest[{row}] = t{node}[2]")
         branches = ["if with_slopes:", *_indented(slopes), "else:", *_indented(rests)]
-        lines = ["@inline", "def expand(tube, with_slopes):", *_indented([*terms, *branches])]
+        lines = ["@inline", "def expand(tube, with_slopes):", *_indented([*self._lines, *branches])]
         for name, flag in (("linearise", True), ("bound_rest", False)):
             lines += ["@routine", f"def {name}(tube):", f"    expand(tube, np.bool_({flag}))"]
         return "\n".join(lines)
@@ -197,36 +196,54 @@ def _sums_of_inputs(program: Program, inputs: range) -> dict[int, np.ndarray]:
     return dict(list(found.items())[: len(inputs)])  # more would cost more than they save
 
 
-def _lines(nodes: Sequence[Node]) -> tuple[tuple[list[str], list[str]], list[dict[int, str]]]:
-    """Lines for the terms and for their gradients, and each node's gradient by column."""
-    terms, slopes = [], []
+def _lines(nodes: Sequence[Node]) -> tuple[list[str], list[dict[int, str]]]:
+    """Lines for each node's term and gradient, and the gradient's names by column."""
+    lines: list[str] = []
     gradients: list[dict[int, str]] = []
+    may_cancel: list[bool] = []
+    bent = _bent(nodes)
     for index, (rule, operands) in enumerate(nodes):
-        parts: dict[int, list[str]] = {}
-        if rule == "variable":
-            terms.append(
-                f"t{index} = variable(tube.point[{operands[0]}], tube.extent[{operands[0]}])"
-            )
-            parts = {operands[0]: ["1.0"]}
-        elif rule == "constant":
-            terms.append(f"t{index} = constant{operands!r}")
-        else:
-            terms.append(f"t{index} = rule_{rule}({', '.join(f't{i}' for i in operands)})")
-            for side, operand in enumerate(operands):
-                factor = {"add": "", "sub": "-" * side, "neg": "-"}.get(rule)
-                if factor is None:
-                    factor = f"s{index}_{side} * "
-                    slopes += [f"s{index}_{side} = t{index}[{3 + side}]"] * bool(gradients[operand])
-                for column, gradient in gradients[operand].items():
-                    parts.setdefault(column, []).append(factor + gradient)
         gradients.append({})
+        may_cancel.append(False)
+        if rule == "constant":
+            lines.append(f"t{index} = constant{operands!r}")
+            continue
+        if rule == "variable":
+            column = operands[0]
+            lines.append(f"t{index} = variable(tube.point[{column}], tube.extent[{column}])")
+            gradients[index][column] = "1.0"
+            continue
+        lines.append(f"t{index} = rule_{rule}({', '.join(f't{i}' for i in operands)})")
+        parts: dict[int, list[str]] = {}
+        for side, operand in enumerate(operands):
+            signs = {"add": "", "sub": "-" * side, "neg": "-"}
+            factor = signs.get(rule, f"t{index}[{3 + side}] * ")
+            for column, gradient in gradients[operand].items():
+                parts.setdefault(column, []).append(factor + gradient)
         for column, summands in parts.items():
-            name = " + ".join(summands)
+            gradients[index][column] = name = " + ".join(summands)
             if " " in name or "-" in name:
-                slopes.append(f"g{index}_{column} = {name}")
-                name = f"g{index}_{column}"
-            gradients[-1][column] = name
-    return (terms, slopes), gradients
+                gradients[index][column] = f"g{index}_{column}"
+                lines.append(f"g{index}_{column} = {name}")
+        merges = len(set(operands)) > 1 and any(len(summands) > 1 for summands in parts.values())
+        may_cancel[index] = merges or any(may_cancel[operand] for operand in operands)
+        if may_cancel[index] and index in bent:
+            sizes = (f"abs({g}) * tube.extent[{j}]" for j, g in gradients[index].items())
+            lines.append(f"t{index} = tightened(t{index}, {' + '.join(sizes)})")
+            may_cancel[index] = False
+    return lines, gradients
+
+
+def _bent(nodes: Sequence[Node]) -> set[int]:
+    """The nodes whose swing goes into the bend of another."""
+    linear = ("variable", "constant", "add", "sub", "neg")
+    return {
+        operand
+        for rule, operands in nodes
+        if rule not in linear
+        and not (rule == "mul" and "constant" in (nodes[i].rule for i in operands))
+        for operand in operands
+    }
 
 
 def _indented(lines: Sequence[str]) -> list[str]:

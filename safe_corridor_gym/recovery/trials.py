@@ -46,6 +46,7 @@ class Trials:
         self.points = wide if len(wide) >= count // 4 else np.vstack([wide, close])
         self.pull_in(np.random.default_rng(2).uniform(0.05, 1.3, (len(self.points), 1)).clip(0, 1))
         self.points = self.points[:count]
+        self.passed = 1.0  # of the plans that were checked in the last trial
 
     def pull_in(self, factor: float | np.ndarray) -> None:
         """Scale the points' distances from rest, except where an equilibrium slides."""
@@ -68,4 +69,6 @@ class Trials:
         except Unproved:
             return np.zeros(len(points), dtype=bool), np.inf
         work.guide.starts = starts
-        return work.finds_plans(points), (work.tube.samples + 1) / (work.guide.offers + 1)
+        covered = work.finds_plans(points)
+        self.passed = covered.sum() / max(work.guide.offers, 1)
+        return covered, (work.tube.samples + 1) / (work.guide.offers + 1)

@@ -44,6 +44,12 @@ def constant(value: float, doubt: float) -> Term:
 
 
 @inline
+def tightened(a: Term, linear: float) -> Term:
+    """With |g|.|d| worked out from the gradient itself, in which terms may have cancelled."""
+    return a[0], up(linear), a[2], a[3], a[4]
+
+
+@inline
 def swing(a: Term) -> float:
     """How far the quantity can be from its value."""
     return up(a[1] + a[2])
