@@ -12,6 +12,7 @@ from safe_corridor_gym.barrier.certificate import BarrierCertificate
 from safe_corridor_gym.barrier.parameters import Parameters
 from safe_corridor_gym.barrier.prover import OutOfEffort, obstacle, proofs
 from safe_corridor_gym.barrier.remedies import find_remedies
+from safe_corridor_gym.barrier.tuning import Proof
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.refusal import NotCertified, Verdict
 from safe_corridor_gym.proof.setting import DEFAULT_BUDGET, Setting
@@ -84,7 +85,8 @@ def try_barrier(problem: Problem, report: Report = int) -> BarrierCertificate | 
         if (left := left - boxes - ROUND_COST) < 0:
             raise OutOfEffort
 
-    setting, found = Setting(problem, DEFAULT_BUDGET, tick), []
+    setting = Setting(problem, DEFAULT_BUDGET, tick)
+    found: list[Proof] = []
     with contextlib.suppress(OutOfEffort, NotCertified, ProblemError):
         for proof in proofs(setting, Parameters.checked(problem, "taylor", lift="braking")):
             left += 0 if found else 0.75 * allowed  # the method applies, so refining is worth more
