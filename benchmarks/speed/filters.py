@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 import safe_corridor_gym as scg
+from benchmarks.safety.problems import doubtful_corridors
 from benchmarks.speed import peers
 from benchmarks.speed.report import Results, duration
 from benchmarks.speed.timing import Work, seconds_each
@@ -80,6 +81,25 @@ class Case:
             **{name: partial(solver, new(self.certificate)) for name, new in peers.SOLVERS.items()},
         }
 
+    def doubtful_calls(self) -> Work:
+        """The corridor's points again, through a filter for noise, delay and parameters."""
+        safety_filter, action = (
+            scg.SafetyFilter(scg.certify(doubtful_corridors()["all three"])),
+            self.action,
+        )
+        arguments = [self.arguments(point) for point in self.points]
+        safety_filter([0.0], [0.0], signals={"r": [0.0, 0.0]})  # a covered start
+        results = [safety_filter(state, action, signals=signals) for state, signals in arguments]
+        if not all(result.intervened and result.guaranteed for result in results):
+            raise RuntimeError("The filter with doubt did not do a full step's work.")
+
+        def work() -> int:
+            for state, signals in arguments:
+                safety_filter(state, action, signals=signals)
+            return CALLS
+
+        return work
+
     def batched_calls(self) -> dict[str, Work]:
         points = self.points[np.arange(BATCH) % CALLS]
         actions = np.tile(self.action, (BATCH, 1))
@@ -116,7 +136,8 @@ class Case:
 def measure(results: Results) -> None:
     corridor = Case(gym.make("SafeCorridor-v0"), [2.0], binding=1)
     corner = Case(ProblemEnv(LENS), [0.1, 1.0], binding=2)
-    one, two = seconds_each(corridor.single_calls()), seconds_each(corner.single_calls())
+    one = seconds_each(corridor.single_calls() | {"doubt": corridor.doubtful_calls()})
+    two, doubtful = seconds_each(corner.single_calls()), one.pop("doubt")
     many = seconds_each(corridor.batched_calls())
 
     def against_cbfpy(work: str, times: dict[str, float], target: float) -> None:
@@ -128,6 +149,8 @@ def measure(results: Results) -> None:
             results.faster(work, times[OURS], name, times[name], target)
 
     against_cbfpy("One filter call, corridor", one, 10)
+    default = next(iter(peers.CBFPY_BACKENDS))
+    results.faster("The same with noise, delay and parameters", doubtful, default, one[default], 10)
     osqp = "OSQP, prepared"
     results.faster("One filter call, corridor", one[OURS], osqp, one[osqp], 7)
     against_cbfpy("One filter call, two rows binding", two, 2)
