@@ -1,5 +1,6 @@
 """The checker's corners: the queue, mixes, terminal induction, drift, and the kept plan."""
 
+import mpmath
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -232,3 +233,40 @@ def test_a_wall_of_the_domain_is_dropped_only_if_a_barrier_hides_it(barrier):
     for x in (8.99, 9.01):
         begin(work, [x])
         assert one_sample_passes(work, 0.0) == (x < 9)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["sin(1e8*sin(x) - 1e8*x)", "abs(sin(x) - tanh(x))", "exp(x*cos(x) - sin(x))*(exp(x) - x)"],
+)
+def test_slopes_that_cancel_leave_their_curvature_and_rounding_in_the_rest(text):
+    work = Workspace(line(text), 1)
+    tube, names = work.tube, vars(mpmath) | {"abs": abs}
+    for point in (0.0, 1e-9, 1e-4, 0.3):
+        for extent in (1e-12, 1e-5, 0.5):
+            tube.point[0], tube.extent[0] = point, extent
+            work.kernels.linearise(tube)
+            work.kernels.bound_rest(tube)
+            with mpmath.workdps(60):
+                for offset in map(mpmath.mpf, np.linspace(-extent, extent, 5)):
+                    exact = eval(text, names, {"x": point + offset})
+                    assert abs(exact - tube.value[0] - offset * tube.slope[0, 0]) <= tube.rest[0]
+
+
+@pytest.mark.parametrize("rest", [0.0, 0.3])
+def test_a_plant_at_its_bounds_stays_on_course_under_the_kept_plan(rest):
+    work = drafted(line(f"x + u - {rest}", 0.05, 0.04), box=0.5, gain=-1.2)
+    work.plan["input"], work.head.cap = rest, 0.3
+    kernels, rng, applied = work.kernels, np.random.default_rng(0), np.zeros(1)
+    start = next(x for x in np.arange(0.5, 0, -0.002) if offered(work, [x, 0])[0])
+    nearest = 0.0
+    for _ in range(30):
+        (_, kept, memory), x, reading = offered(work, [start, 0]), start + 0.04, start
+        for _ in range(10):
+            kernels.read_point(work.tube, np.array([np.float32(reading), 0.0]), memory)
+            assert kernels.audit(work.tube, kept) == 0
+            kernels.follow(work.tube, kept, applied)
+            nearest = max(nearest, abs(applied[0] - rest) / 0.3)
+            x += applied[0] - rest + rng.choice([-0.05, 0.05])
+            reading = x + rng.choice([-0.04, 0.04])
+    assert nearest > 0.98
