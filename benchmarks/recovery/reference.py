@@ -35,6 +35,8 @@ class HostilePlant(ReferencePlant):
         truth: The plant, if that is not the certificate's.
     """
 
+    manner_shares = (0.5, 0.2, 0.15, 0.15)  # of the rows: aimed, held, swinging, random
+
     def __init__(
         self,
         certificate: scg.Certificate,
@@ -115,7 +117,7 @@ class HostilePlant(ReferencePlant):
         self.target = random.integers(len(self._sizes), size=rows)
         self.seeks_nearest = random.random(rows) < 0.5
         self._manners = {
-            name: (random.choice(4, (rows, 1), p=[0.5, 0.2, 0.15, 0.15]), self._signs(width))
+            name: (random.choice(4, (rows, 1), p=self.manner_shares), self._signs(width))
             for name, width in (
                 ("disturbance", len(problem.states)),
                 ("sensor", len(problem.states)),

@@ -29,20 +29,24 @@ class Outcome(NamedTuple):
     least: np.ndarray
 
 
-def wrapped(plant: HostilePlant) -> scg.VectorSafetyWrapper:
+def wrapped(plant: HostilePlant, **options: Any) -> scg.VectorSafetyWrapper:
     return scg.VectorSafetyWrapper(
         plant,
         plant.certificate,
         state=lambda plant: plant.measured,
         signals=lambda plant: plant.signals_at(plant.time),
         time=lambda plant: plant.time,
+        **options,
     )
 
 
-def hostile_actions(plant: HostilePlant, seed: int = 0) -> Iterator[np.ndarray]:
-    """Pairs of rows take turns: adversarial, constant, adversarial, switching, random."""
+def hostile_actions(plant: HostilePlant, seed: int = 0, first: int = 0) -> Iterator[np.ndarray]:
+    """Pairs of rows take turns: adversarial, constant, adversarial, switching, random.
+
+    The first pair takes turn number `first`.
+    """
     random, (low, high) = np.random.default_rng(seed), plant.model.input_limits.T
-    shape, kinds = (plant.num_envs, len(low)), np.arange(plant.num_envs)[:, None] // 2 % 5
+    shape, kinds = (plant.num_envs, len(low)), (np.arange(plant.num_envs)[:, None] // 2 + first) % 5
     constant = switching = random.random(shape) < 0.5
     while True:
         switching = switching ^ (random.random(shape) < 0.05)

@@ -9,7 +9,7 @@ from pathlib import Path
 from safe_corridor_gym.support.files import write_atomic
 
 BEGIN, END = "<!-- measured: begin -->", "<!-- measured: end -->"
-_PACKAGES = ("numba", "gymnasium", "cbfpy", "jax", "elastiqp", "osqp", "daqp", "cvxpy")
+_PACKAGES = ("numba", "gymnasium", "cbfpy", "jax", "elastiqp", "osqp", "daqp", "cvxpy", "casadi")
 
 
 class Results:
