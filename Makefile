@@ -4,7 +4,6 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 LOWEST := $(VENV)-lowest
-NEED_EXTRAS := envs/test_env_safety envs/test_env_tasks envs/test_rendering model/test_from_mujoco wrappers/test_libraries
 CORE_TESTS ?= $(wildcard $(addprefix tests/,model proof barrier recovery filtering wrappers envs))
 
 .PHONY: demo test test-lowest lint
@@ -17,7 +16,7 @@ test: $(VENV)/.dev
 
 # The core's tests, with each dependency at the lower bound that pyproject.toml gives it.
 test-lowest: $(LOWEST)/.installed
-	OMP_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest $(CORE_TESTS) $(NEED_EXTRAS:%=--ignore tests/%.py)
+	OMP_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest -p without_extras $(CORE_TESTS)
 
 $(LOWEST)/.installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(LOWEST)

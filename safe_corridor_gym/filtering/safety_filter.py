@@ -20,7 +20,8 @@ class FilterResult(NamedTuple):
 
     Attributes:
         action: The input to apply: float32 if the proposed one was, and float64 otherwise.
-        triggered: Some barrier was at or below its trigger level.
+        triggered: Some barrier was at or below its trigger level or, under the recovery method,
+            no plan passed that begins with the proposed action.
         intervened: The action differs from the proposed one.
         status: What was unusual about the step.
         guaranteed: The theorem covers the step.

@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLES = {
     "random_policy.py": r"bare: [1-9]\d* violations\nwrapped: 0 violations",
-    "pendulum.py": r"largest angle: 0\.(1|2000)",
+    "pendulum.py": r"largest angle: 0\.(19|2000)",
     "cartpole.py": r"^500 steps",
     "own_plant.py": r"(?s)refuted.*Wider input limits.*proved.*off: 1\.",
     "control_loop.py": r"hottest: 21\.9",

@@ -19,11 +19,11 @@ pytestmark = pytest.mark.filterwarnings("error::safe_corridor_gym.GuaranteeWarni
 def test_cartpole_lasts_and_the_pendulum_keeps_its_band(kind):
     assert [len(run.states) for run in play(wrapped("CartPole-v1"), kind, range(2))] == [500, 500]
     for run in play(wrapped("Pendulum-v1", start="certified"), kind, range(2)):
-        assert np.abs(run.states[:, 0]).max() <= 0.2
+        angles = np.abs(run.states[:, 0])
+        assert angles.max() <= 0.2 and (kind != "constant" or angles[100:].min() >= 0.19)
 
 
 def test_ppo_trains_on_cartpole_without_a_fall():
-    pytest.importorskip("stable_baselines3")
     assert classic_control.train(2048) == (4, 0)
 
 

@@ -103,7 +103,8 @@ def test_a_masked_reset_leaves_the_other_rows_their_memory():
 
 @pytest.mark.parametrize("mode", [*AutoresetMode, None])
 def test_stable_baselines3s_resets_are_seen(mode):
-    make_vec_env = pytest.importorskip("stable_baselines3.common.env_util").make_vec_env
+    from stable_baselines3.common.env_util import make_vec_env
+
     from safe_corridor_baselines import SB3VecEnv
 
     lengths = iter(LENGTHS)
