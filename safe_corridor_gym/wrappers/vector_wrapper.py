@@ -8,6 +8,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 
+from safe_corridor_gym.filtering.engine import Batch
 from safe_corridor_gym.filtering.status import outcome
 from safe_corridor_gym.methods import AlphaArgument, PerBarrier
 from safe_corridor_gym.model.problem import Problem
@@ -114,11 +115,10 @@ class VectorSafetyWrapper(gym.vector.VectorWrapper):
                 raise wrong_step(result)
             observations, rewards, terminations, truncations, info = result
             ended = np.logical_or(terminations, truncations)
-            self._follow_resets(ended, batch.codes)
+            self._check_and_forget(batch, ended)
             if plant.starts_certified:
                 fresh = ended if self._mode == AutoresetMode.SAME_STEP else ignored
                 observations, info = self._draw_again(fresh, observations, info, {})
-            engine.check_many(batch, plant.read())
 
         added = _report(batch.codes, applied, batch.corrections)
         info = _with_rows(info, added, ~ignored)
@@ -128,15 +128,18 @@ class VectorSafetyWrapper(gym.vector.VectorWrapper):
             rewards = (np.transpose(rewards) - plant.penalty * batch.corrections).T
         return observations, rewards, terminations, truncations, info
 
-    def _follow_resets(self, ended: np.ndarray, codes: np.ndarray) -> None:
-        """Across a reset, the state that is read next is not the one that the step reached."""
-        if self._mode is None:  # either this step or the last may have held the reset
-            codes[ended | self._ended] |= SKIPPED
-            self._plant.engine.forget(ended | self._ended)
-        elif self._mode != AutoresetMode.DISABLED and ended.any():
-            codes[ended] |= SKIPPED if self._mode == AutoresetMode.SAME_STEP else 0
-            self._plant.engine.forget(ended)
-        self._ended = ended
+    def _check_and_forget(self, batch: Batch, ended: np.ndarray) -> None:
+        """Across a reset, the state that is read now is not the one that the step reached."""
+        # With no declared mode, either this step or the last may have held the reset.
+        over = ended | self._ended if self._mode is None else ended
+        self._ended, any_over = ended, self._mode != AutoresetMode.DISABLED and over.any()
+        if any_over and self._mode != AutoresetMode.NEXT_STEP:
+            batch.codes[over] |= SKIPPED
+        try:
+            self._plant.engine.check_many(batch, self._plant.read())  # it needs the memory
+        finally:
+            if any_over:
+                self._plant.engine.forget(over)
 
     def _draw_again(
         self, rows: np.ndarray, observations: Any, info: Any, options: dict[str, Any]

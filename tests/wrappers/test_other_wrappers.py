@@ -1,5 +1,7 @@
 """What may stand inside or around the wrappers, and how they are made again from a spec."""
 
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from safe_corridor_gym.wrappers.agreement import check_same_plant
 from wrappers.plants import Wall, wrapped_wall
 
 TASK = "safe_corridor_gym:SafeCorridor-v0"
+PLANTS = Path(__file__).parents[1] / "plants"
 pytestmark = pytest.mark.filterwarnings("error::safe_corridor_gym.GuaranteeWarning")
 
 
@@ -106,6 +109,22 @@ def test_an_inner_autoreset_raises_no_alarm():
     first = env.reset(seed=0)[1]
     infos = [env.step([2.0])[4] for _ in range(60)]
     assert all(info["guaranteed"] and info.keys() == first.keys() for info in infos)
+
+
+@pytest.mark.parametrize("mode", [*gym.vector.AutoresetMode, None])
+def test_a_queue_of_delayed_inputs_keeps_pace_through_every_autoreset(mode):
+    certificate = scg.certify(scg.Problem.from_file(PLANTS / "noisy_corridor.toml"))
+    env = scg.ProblemEnv(certificate, steps=25, disturbance="worst")
+    if mode is None:
+        env = scg.SafetyWrapper(gym.wrappers.Autoreset(env), certificate)
+    else:
+        env = scg.VectorSafetyWrapper(gym.make_vec(env.spec, 6, autoreset_mode=mode), certificate)
+    env.reset(seed=0)
+    for step in range(200):
+        _, _, _, ended, info = env.step(env.action_space.high * (-1) ** (step // 40))
+        assert np.all(info["guaranteed"]) and not np.any(info["cost"])
+        if mode == gym.vector.AutoresetMode.DISABLED and ended.any():
+            env.reset(options={"reset_mask": ended})
 
 
 def test_gymnasiums_containers_take_the_single_wrapper():
