@@ -13,13 +13,12 @@ from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.setting import accepted_ranges
 from safe_corridor_gym.proof.status import CODES
 from safe_corridor_gym.recovery import records
-from safe_corridor_gym.recovery.lowering import Lowered, doubt_ranges, generator_map
+from safe_corridor_gym.recovery.lowering import Lowered, doubt_ranges, generator_map, input_ranges
 from safe_corridor_gym.support.errors import ProblemError
 
 LEAST_SAMPLES = 1_000_000
 MAX_BLOCK = 4096
 MAX_STATE = 64
-MAX_STEPS = 6000
 # The most work in a search: Newton steps, and checks after which it gives up.
 EFFORT = {"COLD_ITERATIONS": 40, "COLD_CHECKS": 5, "WARM_ITERATIONS": 3, "WARM_CHECKS": 3}
 AS_FLOAT32, DECLINE_TROUBLE, ONLY_FIND = 1, 2, 4
@@ -115,7 +114,8 @@ class Compiled:
         choices = [sorted(values or ()) for values in problem.choices]
         widest = max(1, *map(len, choices))
         accepted = accepted_ranges(problem)
-        accepted[-1, 1] -= problem.dt
+        if problem.time:
+            accepted[-1] = input_ranges(problem)[len(accepted) - 1] - [0, problem.dt]
         # An unbounded state must come as float64. The queue is our own.
         precision = np.where(np.isfinite(problem.domain).all(axis=1), FLOAT32_ERROR, 2.0**-52)
         limit_entries = int(np.count_nonzero(self.entry_rows < shape.limits))

@@ -13,7 +13,10 @@ from safe_corridor_gym.model.program import Program, Step
 from safe_corridor_gym.proof import enclosure, intervals
 from safe_corridor_gym.proof.setting import covered_ranges
 
-_TOTAL = {"add", "sub", "mul", "neg", "power", "sin", "cos", "tanh", "arctan", "abs"}
+# Operations that are defined everywhere, and those that are for a positive operand.
+_TOTAL = {"add", "sub", "mul", "neg", "power", "abs", "minimum", "maximum"}
+_TOTAL |= {"sin", "cos", "tanh", "arctan", "exp"}
+_POSITIVE = {"reciprocal", "sqrt", "log"}
 
 
 class Node(NamedTuple):
@@ -51,7 +54,9 @@ class Lowered:
         self._columns = {place: column for column, place in enumerate(places)}
 
         self._nodes: dict[Node, int] = {}
-        self._spans = {known - 1: intervals.Interval(*covered_ranges(problem)[-1])}
+        ranges = input_ranges(problem)
+        self._spans = {i: intervals.Interval(*ranges[i]) for i in (*self.doubts, known - 1)}
+        self._timed, self._doubtful = {known - 1}, set(self.doubts)
         self._lowered: list[int] = []
         for place, step in enumerate(program.steps):
             self._lowered.append(self._lower(place, step))
@@ -104,15 +109,27 @@ class Lowered:
         return emit(step.operation, *operands)
 
     def _span(self, place: int, step: Step) -> intervals.Interval | None:
-        """The range of a step that depends on time alone, for which a tangent would be useless."""
-        spans = self._spans
+        """The range of a step that runs with the time, for which a tangent would be useless."""
+        spans, operands = self._spans, step.operands
         if step.operation == "constant":
             spans[place] = intervals.constant(step.number)
+        elif operands and all(i in spans for i in operands):
+            given = [spans[i] for i in operands]
+            if step.operation in _TOTAL or (step.operation in _POSITIVE and given[0].low > 0):
+                with np.errstate(all="ignore"):
+                    spans[place] = enclosure.apply(step, given)
+        if any(i in self._timed for i in operands):
+            self._timed.add(place)
+        if any(i in self._doubtful for i in operands):
+            self._doubtful.add(place)
+        if place not in self._timed or place not in spans:
             return None
-        if step.operation in _TOTAL and all(i in spans for i in step.operands):
-            with np.errstate(all="ignore"):
-                spans[place] = enclosure.apply(step, [spans[i] for i in step.operands])
-        return spans.get(place)
+        # A step that holds a signal or a parameter keeps its tangent in it, unless it is a wave.
+        return (
+            None
+            if place in self._doubtful and step.operation not in ("sin", "cos")
+            else spans[place]
+        )
 
     def _power(self, base: int, exponent: int) -> int:
         if exponent == 1:
@@ -147,13 +164,20 @@ def generator_map(name: str, outputs: range, inputs: range) -> str:
     return "\n".join(["@summing", f"def map_to_{name}(tube, matrix):", *_indented(lines)])
 
 
+def input_ranges(problem: Problem) -> np.ndarray:
+    """The range that is covered of each input of the program, with room for its rounding."""
+    ranges = np.vstack([covered_ranges(problem), problem.input_limits, problem.uncertain_bounds])
+    room = np.abs(ranges).max(axis=1) * 2.0**-50
+    room[len(problem.variables) - 1] += 1e-6 * problem.dt  # for a clock that adds up its steps
+    return np.asarray(ranges + room[:, None] * [-1, 1])
+
+
 def doubt_ranges(lowered: Lowered) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each doubt: its middle, its radius, and its place in a point if it is constant, or -1.
 
     A constant signal is read from the point, and its radius is only that reading's rounding.
     """
-    problem = lowered.problem
-    ranges = np.vstack([covered_ranges(problem), problem.input_limits, problem.uncertain_bounds])
+    problem, ranges = lowered.problem, input_ranges(lowered.problem)
     constant = {
         problem.variables.index(name)
         for chain, bounds in zip(

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from safe_corridor_gym.model.input_set import FLOAT32_ERROR
+from safe_corridor_gym.model.input_set import FLOAT32_ERROR, InputSet
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.status import LOST, NOT_FINITE
 from safe_corridor_gym.recovery.compiled import ONLY_FIND, compiled
@@ -47,9 +47,8 @@ class Workspace:
         tube.substeps, tube.step = substeps, problem.dt / substeps
         self.sketch(substeps)
         tube.disturbance = problem.disturbance
-        # The first queued inputs may reach the plant as float32, and mixes are rounded sums.
-        rounding = np.abs(lowered.mix) @ np.abs(problem.input_limits).max(axis=1) * 2.0**-40
-        rounding += np.abs(lowered.mix) @ np.abs(problem.resting_input) * FLOAT32_ERROR
+        # A queued input may reach the plant with or without rounding to float32.
+        rounding = np.abs(lowered.mix) @ InputSet(problem).size * FLOAT32_ERROR
         tube.sensor_error = np.append(problem.sensor_error, np.tile(rounding, problem.delay))
         doubts = slice(self.shape.plant + self.shape.mixed, None)
         tube.point[doubts], tube.extent[doubts], _ = doubt_ranges(lowered)

@@ -12,7 +12,7 @@ from scipy.linalg import expm, solve_discrete_are
 
 import safe_corridor_gym as scg
 from benchmarks.recovery.reference import HostilePlant
-from recovery.runs import PLANTS, covered_share, fail_every_check, hostile_run, plant, proved
+from recovery.runs import PLANTS, covered_share, fail_every_check, plant, proved, safe_run
 from safe_corridor_gym.cli.main import main
 from safe_corridor_gym.filtering.engine import Engine
 from safe_corridor_gym.proof.certificate import _checksum
@@ -32,13 +32,13 @@ def test_it_covers_most_of_the_viable_states():
 
 
 def test_hostile_policies_come_near_each_limit_and_cross_none():
-    least, _ = hostile_run(proved("cartpole"), rows=32, steps=250)
+    least = safe_run(proved("cartpole"), rows=40, steps=250).least
     assert (least[:4] < 0.03 * np.array([2.4, 2.4, 0.2094, 0.2094])).all()
 
 
 def test_one_passed_check_is_enough():
-    _, ages = hostile_run(proved("cartpole"), steps=400, after_first=fail_every_check)
-    assert (ages == 400).all()
+    outcome = safe_run(proved("cartpole"), steps=400, checks_fail=True, dtype=np.float64)
+    assert outcome.renewals == 0 and outcome.resting > outcome.steps / 2
 
 
 def test_a_regulator_well_inside_passes_bit_for_bit():

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import safe_corridor_gym as scg
-from recovery.runs import hostile_run, plant, proved
+from recovery.runs import plant, proved, safe_run
 from recovery.sabotage import sabotaged_proposer
 
 
@@ -13,8 +13,10 @@ def test_a_proposer_of_nonsense_breaks_nothing():
     certificate = proved("pendulum_v1")
     certificate.contains([0.0, 0.0])  # starts are drawn with the honest one
     with sabotaged_proposer():
-        _, ages = hostile_run(certificate, rows=32, steps=400)
-    assert 1 < ages.mean() < 100, "some of its plans should pass, and some fail"
+        outcome = safe_run(certificate, steps=400)
+    assert 0.02 < outcome.renewals / outcome.steps < 0.9, (
+        "some of its plans should pass, and some fail"
+    )
 
 
 def test_the_applied_choice_is_the_nearest_safe_one():
@@ -36,4 +38,4 @@ def test_the_stored_format_keeps_opening():
     path = Path(__file__).parents[1] / "fixtures" / "certificate_v2_recovery.json"
     certificate = scg.Certificate.load(path, plant("pendulum_v1")).verify()
     assert certificate.contains([0.19, 0.0]) and not certificate.contains([0.19, 1.0])
-    hostile_run(certificate, rows=8, steps=50)
+    safe_run(certificate, rows=8, steps=50)

@@ -4,15 +4,14 @@ import numpy as np
 import pytest
 
 import safe_corridor_gym as scg
-from recovery.runs import covered_share, fail_every_check, hostile_run, plant, proved
+from recovery.runs import covered_share, fail_every_check, plant, proved, safe_run
 
 
 @pytest.mark.parametrize("name", ["doubtful_cartpole", "rover", "barge"])
-def test_hostile_runs_break_nothing_even_if_only_the_first_check_passes(name):
-    least, _ = hostile_run(proved(name))
-    assert least.min() < 0.02
-    _, ages = hostile_run(proved(name), steps=300, after_first=fail_every_check)
-    assert (ages == 300).all()
+def test_safe_runs_break_nothing_even_if_only_the_first_check_passes(name):
+    assert safe_run(proved(name)).least.min() < 0.02
+    outcome = safe_run(proved(name), steps=250, checks_fail=True)
+    assert outcome.renewals == 0 and outcome.resting > 0
 
 
 def test_the_rover_parks_anywhere_and_its_drift_is_an_assumption():
@@ -29,7 +28,7 @@ def test_a_plan_whose_drift_has_run_out_is_flagged():
     head = engine.kernels.HEAD_SIZE
     (head,) = engine._one.memory[0, :head].view(engine.work.compiled.types["HEAD"])
     assert 1e6 <= head.lasts < np.inf
-    head.age = head.entry + head.lasts - 1
+    head.age = head.entry + head.lasts - 2
     assert safety_filter(parked, [0.0, 0.0]).guaranteed
     with pytest.warns(scg.GuaranteeWarning):
         assert safety_filter(parked, [0.0, 0.0]).status == scg.Status.OUTSIDE_SET

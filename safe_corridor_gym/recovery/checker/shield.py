@@ -42,6 +42,7 @@ def check(tube: Record, head: Record, plan: Array, records: Array, laws: Array) 
     for j in range(PLANT):
         tube.drift[j] = (plan[1].state[j] - plan[0].state[j]) / tube.substeps
         tube.error[j] = 0.0
+    tube.safe = True
     for i in range(min(head.length + head.patience, len(records))):
         stage, record = plan[min(i, head.length)], records[i]
         head.entry = i
@@ -68,7 +69,7 @@ def offer(tube: Record, draft: Any, kept: Any, laws: Array) -> bool:
     kept[0][0].age, kept[0][0].proved = 0, 1
     for d in range(COLUMNS - ACTING):
         kept[0][0].doubts[d] = tube.point[ACTING + d]
-    for i in range(min(max(heads[0].length, heads[0].planned + 1) + 1, len(plan))):
+    for i in range(max(heads[0].length, min(heads[0].planned, len(plan) - 2) + 1) + 1):
         kept[1][i] = plan[i]
     for i in range(heads[0].entry + 1):
         kept[2][i] = records[i]
@@ -77,7 +78,7 @@ def offer(tube: Record, draft: Any, kept: Any, laws: Array) -> bool:
 
 @inline
 def is_on_course(tube: Record, kept: Any) -> bool:
-    """Whether the measured state agrees with the kept plan's tube, as it must if the model does."""
+    """Whether the measurement is in the box around the kept tube, as it is if the model holds."""
     head = kept[0][0]
     agrees = True
     for j in range(STATE):
@@ -87,6 +88,13 @@ def is_on_course(tube: Record, kept: Any) -> bool:
             centre, radius = kept[1][head.length].state[j], head.box[j]
         noise = measurement_error(tube, j, abs(centre) + radius)
         agrees &= abs(tube.measured[j] - centre) <= up(radius + noise)
+    # In the terminal box, a sample is safe only while the commands keep within their caps.
+    for i in range(INPUTS if head.age > head.entry else 0):
+        command, rest = (
+            command_of(kept[1][head.length], tube.measured, i),
+            kept[1][head.length].input[i],
+        )
+        agrees &= abs(command - rest) <= up(head.cap[i] + ROUND * abs(rest))
     return agrees
 
 

@@ -42,8 +42,9 @@ def read_point(tube: Record, point: Array, memory: Array) -> int:
 def audit(tube: Record, kept: Any) -> int:
     """Why the kept plan no longer holds at this sample, if it does not."""
     head, code = kept[0][0], 0
-    if head.proved != 1 or head.age - head.entry >= head.lasts:
+    if head.proved != 1 or head.age - head.entry + 1 >= head.lasts:
         return int(OUTSIDE_SET)
+    # Two readings of a constant signal differ by half its extent at most.
     for d in range(COLUMNS - ACTING):
         if abs(tube.point[ACTING + d] - head.doubts[d]) > tube.extent[ACTING + d] / 2.0:
             code = SIGNAL_OUT_OF_BOUNDS
@@ -139,6 +140,7 @@ def filter_rows(
         if acts and not code & NOT_FINITE:
             if kept[0][0].proved == 1:
                 follow(tube, kept, applied[n])
+                kept[0][0].proved = not code & LOST  # it may leave its tube unseen
             else:
                 steer_back(guide, nodes, applied[n])
             code |= finish(tube, actions[n], applied[n], row, mode & AS_FLOAT32 != 0)
