@@ -270,3 +270,60 @@ def test_a_plant_at_its_bounds_stays_on_course_under_the_kept_plan(rest):
             x += applied[0] - rest + rng.choice([-0.05, 0.05])
             reading = x + rng.choice([-0.04, 0.04])
     assert nearest > 0.98
+
+
+def test_a_time_that_is_accepted_is_covered():
+    start = 1.7e9  # a clock's reading
+    problem = line(barriers=[f"x <= 1 - 0.01*(t - {start})"], time=[start, start + 10])
+    work = drafted(problem)
+    t, x = start + 150, 0.3  # the barrier is 1 - 1.5 - 0.3 here
+    code = work.kernels.read_point(work.tube, np.array([x, t]), np.full(work.memory_size, np.nan))
+    assert code or not offered(work, [x, t])[0]
+
+
+def test_the_last_guaranteed_step_of_a_discrete_plant_ends_in_the_proved_samples():
+    work = drafted(line("x", 1e-7), gain=0.0, inner=0.5)
+    _, kept, _ = offered(work, [0.2, 0])
+    head = kept[0][0]
+    head.age = head.entry + int(head.lasts) - 1
+    assert work.kernels.audit(work.tube, kept) == scg.Status.OUTSIDE_SET
+
+
+def test_the_stages_are_kept_whatever_the_proposer_notes():
+    work = drafted(line())
+    work.head.planned = 2**63 - 2
+    passed, kept, _ = offered(work, [0.1, 0])
+    assert not passed or kept[1][1]["gain"] == -0.5
+
+
+def test_a_state_outside_the_terminal_set_is_off_course():
+    states = {
+        "x": {"derivative": "v", "domain": [-9, 9]},
+        "v": {"derivative": "u", "domain": [-9, 9]},
+    }
+    work = drafted(line(states=states, dt=0.1, barriers=["x <= 0.6"]), (0.5, 0.8), (-1.5, -2.0))
+    work.head.block = 500
+    passed, kept, memory = offered(work, [0.0, 0.0, 0])
+    assert passed
+    kept[0][0].age = 5
+    work.kernels.read_point(work.tube, np.array([0.49, 0.79, 0]), memory)  # it stops at 0.80
+    assert work.kernels.audit(work.tube, kept)
+
+
+@pytest.mark.parametrize("wall", ["exp(-t)", "sin(p*t)", "sin(t + p)"])
+def test_a_bounded_function_of_time_is_bounded(wall):
+    work = Workspace(
+        line(barriers=[f"x <= 5 + {wall}"], time=[0, 100], parameters={"p": [1, 1.1]}), 1
+    )
+    begin(work, [0.0])
+    assert one_sample_passes(work, 0.0)
+
+
+def test_the_queue_allows_for_float32():
+    """The filter queues float32(0.1), and ProblemEnv snaps it back to the choice 0.1."""
+    problem = line("x + u - 0.1", inputs={"u": {"choices": [0, 0.1, 0.2]}}, delay=1)
+    work = Workspace(problem, 1)
+    kernels, tube, memory = work.kernels, work.tube, np.full(work.memory_size, np.nan)
+    kernels.finish(tube, np.zeros(1), np.array([0.1]), memory, True)
+    kernels.read_point(tube, np.zeros(2), memory)
+    assert abs(tube.measured[1] - 0.1) <= kernels.measurement_error(tube, 1, 0.1)

@@ -7,7 +7,7 @@ A Term describes a quantity q over a box of points p + d, by its `value` at p an
 lowering.py builds g from `left` and `right`, the slopes in the operands. Each rule gives those
 slopes, and a bound `bend` on how far the operation leaves its tangent. Where the operation may be
 undefined, `bend` is infinite. Infinity and NaN both reach `rest`, and fail every later test.
-`min` and `max` return their first argument if it is NaN, so what may be NaN goes first or is tested.
+`min` and `max` keep a NaN only as their first argument, so any other is tested for it.
 """
 
 # ruff: noqa: F403, F405
