@@ -46,6 +46,7 @@ class Engine(ABC):
         self.certificate = certificate if certificate.proved_here else certificate.verify()
         self.problem, self._alarm, self.lock = certificate.problem, alarm, threading.RLock()
         self.needs_float64 = not np.isfinite(self.problem.domain).all()
+        self._is_delayed = self.problem.delay > 0
         needed, memory_size = self._prepare()
         self.layout = PointLayout(self.problem, [*needed, *_clock(self.problem)])
         self._memory = np.empty((0, memory_size))
@@ -83,6 +84,8 @@ class Engine(ABC):
 
     def filter_one(self, action: Any) -> tuple[np.ndarray, int]:
         """The input to apply at `self.point`, and its code. `corrections[0]` is then set."""
+        if self._is_delayed:
+            self._check_unused(self._memory)
         dtype = copy_floats(action, self._action_view)
         if dtype is None:
             self._one.actions[0] = action = self.actions(action, ())
@@ -101,7 +104,10 @@ class Engine(ABC):
         Rows whose input will be `ignored` are filtered all the same, but are only coded SKIPPED.
         """
         actions = self.actions(actions, (len(points),))
+        if self._is_delayed:
+            self._check_unused(self._one.memory)
         if len(self._memory) != len(points):
+            self._check_unused(self._memory)
             self._memory = np.full((len(points), self._memory.shape[1]), math.nan)
         batch, as_float32 = _new_batch(points, actions, self._memory), actions.dtype == FLOAT32
         self._filter_or_undo(batch, as_float32, ignored)
@@ -133,6 +139,14 @@ class Engine(ABC):
     def start_limits(self) -> Sequence[Expr] | Callable[..., Any]:
         """The certified set, in a form that a task's `limit_starts` takes."""
         return self.certificate.contains
+
+    def _check_unused(self, memory: np.ndarray) -> None:
+        """Starting afresh would lose track of the inputs that are still on their way."""
+        if self._is_delayed and len(memory) and not np.isnan(memory[:, -1]).all():
+            raise InputError(
+                "This plant has a delay, and the filter holds queued inputs for another number of "
+                "states. Call reset() first, or use one filter for each."
+            )
 
     def _filter_or_undo(self, batch: Batch, as_float32: bool, ignored: np.ndarray | None) -> int:
         remembered = batch.memory.copy() if self._may_fail(batch) else batch.memory

@@ -11,7 +11,7 @@ import numpy as np
 from safe_corridor_gym.filtering.engine import Batch, Engine
 from safe_corridor_gym.model.expressions import Expr
 from safe_corridor_gym.model.kernels import without_dispatch
-from safe_corridor_gym.proof.status import Status
+from safe_corridor_gym.proof.certificate import prover_version
 from safe_corridor_gym.recovery.compiled import AS_FLOAT32, DECLINE_TROUBLE
 from safe_corridor_gym.recovery.workspace import Workspace
 
@@ -22,6 +22,20 @@ class RecoveryEngine(Engine):
     """Its memory is the last plan that passed, the last input, and the queue of delayed inputs."""
 
     certificate: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        kind, arguments, memories = super().__reduce__()
+        return kind, arguments, (*memories, prover_version())
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        """A plan that another release checked is dropped. The inputs under way are kept."""
+        *memories, version = state
+        if version != prover_version():
+            tail = self.work.memory_size - len(self.work.scratch)
+            for index, old in enumerate(memories):
+                memories[index] = np.full((len(old), self.work.memory_size), np.nan)
+                memories[index][:, -tail:] = old[:, -tail:]
+        super().__setstate__((memories[0], memories[1]))
 
     def _prepare(self) -> tuple[Sequence[Expr], int]:
         self.work = work = self.certificate.workspace()
@@ -38,7 +52,7 @@ class RecoveryEngine(Engine):
 
     def _may_fail(self, batch: Batch) -> bool:
         codes = np.zeros(len(batch.codes), np.int64)
-        return bool(self._audit_rows(batch.points, codes, batch.memory, -1))
+        return bool(self._audit_rows(batch.points, codes, batch.memory, False))
 
     def _filter(self, batch: Batch, as_float32: bool) -> int:
         rows, options = len(batch.codes), (self.smoothing, AS_FLOAT32 * as_float32)
@@ -63,9 +77,5 @@ class RecoveryEngine(Engine):
         return int(np.bitwise_or.reduce(batch.codes))
 
     def _check(self, batch: Batch, after: np.ndarray) -> int:
-        found: int = self._audit_rows(after, batch.codes, batch.memory, _OF_THIS_STEP)
+        found: int = self._audit_rows(after, batch.codes, batch.memory, True)
         return found
-
-
-# A plan that runs out, or a time that does, is a matter for the next step.
-_OF_THIS_STEP = int(Status.MODEL_MISMATCH | Status.SIGNAL_OUT_OF_BOUNDS)

@@ -13,10 +13,13 @@ CAUSES = {
     Status.OUTSIDE_SET: "the state is outside the certified set",
     Status.SIGNAL_OUT_OF_BOUNDS: "a signal is outside its bounds",
     Status.LEAVING_DOMAIN: (
-        "a state can leave its domain, or the time its range, within this step (the filter does "
-        "not enforce the domain: print the certificate to see which edges the set reaches)"
+        "a state can leave its domain, or the time its range, within this step (the barrier "
+        "method does not enforce the domain: print the certificate to see where)"
     ),
-    Status.MODEL_MISMATCH: "the model is wrong: a barrier fell further than the certificate allows",
+    Status.MODEL_MISMATCH: (
+        "the model is wrong, or reset() was not called: the state moved further than the "
+        "certificate allows"
+    ),
     Status.INFEASIBLE: "no input meets every row, so the one that comes closest was applied",
 }
 

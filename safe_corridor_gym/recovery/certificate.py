@@ -39,7 +39,7 @@ class RecoveryCertificate(Certificate):
         """A new one, in which every terminal set has just been proved."""
         try:
             return equip(self.problem, self.design)
-        except Unproved:
+        except (Unproved, np.linalg.LinAlgError):
             reason = "a terminal set of this certificate fails its proof. Run certify again."
             raise NotCertified(Verdict.UNDECIDED, reason) from None
 
@@ -47,7 +47,7 @@ class RecoveryCertificate(Certificate):
     def assumptions(self) -> list[str]:
         found = [
             *super().assumptions,
-            "The filter is called at every sample, and reset with the plant: it keeps a plan.",
+            "The filter keeps a plan, so it must see every sample and every reset.",
         ]
         if self.problem.discrete:
             found.append("Only samples exist: nothing is claimed between them.")

@@ -128,6 +128,14 @@ def test_a_plan_is_dropped_when_the_state_leaves_its_tube():
     assert safety_filter(REST, [0.0]).guaranteed  # the step that raised left the memory alone
 
 
+def test_a_jump_is_flagged_once_even_if_a_new_plan_is_found():
+    safety_filter = scg.SafetyFilter(proved("cartpole"))
+    safety_filter(REST, [0.0])
+    with pytest.warns(scg.GuaranteeWarning, match="reset"):
+        assert safety_filter([1.0, 0.0, 0.0, 0.0], [0.0]).status == scg.Status.MODEL_MISMATCH
+    assert safety_filter([1.0, 0.0, 0.0, 0.0], [0.0]).guaranteed
+
+
 def test_the_wrapper_flags_a_plant_that_is_not_the_model():
     env = HostilePlant(proved("cartpole"), 2, 5, push=3.0, starts=np.zeros((2, 4)))
     wrapped = scg.VectorSafetyWrapper(env, proved("cartpole"), state=lambda env: env.measured)
@@ -200,7 +208,8 @@ def test_a_design_that_does_not_fit_is_refused(change, tmp_path):
 def test_a_certificate_is_never_taken_on_trust(tmp_path):
     forged = edited(tmp_path, lambda data: data["problem"]["states"]["om"].update(disturbance=3.0))
     moved = dataclasses.replace(proved("cartpole"), problem=forged.problem)
-    for certificate in (forged, moved):
+    absurd = edited(tmp_path, lambda data: data["design"].update(scale=[0.0] * 5))
+    for certificate in (forged, moved, absurd):
         with pytest.raises(scg.NotCertified, match="fails its proof"):
             scg.SafetyFilter(certificate)
 

@@ -1,5 +1,7 @@
 """The compiled filter on plants with doubt, obstacles, signals and modes that cannot be held."""
 
+import pickle
+
 import numpy as np
 import pytest
 
@@ -8,7 +10,7 @@ from recovery.runs import covered_share, fail_every_check, plant, proved, safe_r
 
 
 @pytest.mark.parametrize("name", ["doubtful_cartpole", "rover", "barge"])
-def test_safe_runs_break_nothing_even_if_only_the_first_check_passes(name):
+def test_hostile_runs_break_nothing_even_if_only_the_first_check_passes(name):
     assert safe_run(proved(name)).least.min() < 0.02
     outcome = safe_run(proved(name), steps=250, checks_fail=True)
     assert outcome.renewals == 0 and outcome.resting > 0
@@ -25,7 +27,7 @@ def test_a_plan_whose_drift_has_run_out_is_flagged():
     safety_filter(parked, [0.0, 0.0])
     engine = safety_filter._engine
     fail_every_check(engine)
-    head = engine.kernels.HEAD_SIZE
+    head = engine.work.kernels.HEAD_SIZE
     (head,) = engine._one.memory[0, :head].view(engine.work.compiled.types["HEAD"])
     assert 1e6 <= head.lasts < np.inf
     head.age = head.entry + head.lasts - 2
@@ -54,3 +56,40 @@ def test_a_constant_signal_is_read_and_the_others_are_bounded():
     assert result.status == scg.Status.SIGNAL_OUT_OF_BOUNDS
     with pytest.raises(scg.InputError, match="'ox' is missing"):
         scg.SafetyFilter(barge)(state, [0.0, 0.0], t=0.0)
+
+
+def test_a_constant_signal_that_moves_is_flagged():
+    safety_filter, state = scg.SafetyFilter(proved("barge")), [3.0, 3.0, 0.0, 0.0]
+    assert safety_filter(state, [0.0, 0.0], {"ox": [0.0], "wind": [0.0]}, 0.0).guaranteed
+    with pytest.warns(scg.GuaranteeWarning, match="signal"):
+        result = safety_filter(state, [0.0, 0.0], {"ox": [0.1], "wind": [0.0]}, 0.1)
+    assert result.status == scg.Status.SIGNAL_OUT_OF_BOUNDS
+
+
+def test_inputs_are_admissible_outside_the_set_too():
+    states = np.random.default_rng(0).uniform(-9, 9, (40, 4))
+    with pytest.warns(scg.GuaranteeWarning):
+        result = scg.SafetyFilter(proved("barge"))(
+            states, np.full((40, 2), 2, np.float32), {"ox": [0.0], "wind": [0.0]}, 0.0
+        )
+    assert np.abs(result.action).sum(axis=1).max() <= 2.5 and np.abs(result.action).max() <= 2
+
+
+@pytest.mark.parametrize("rows", [[(), (1,)], [(2,), ()], [(2,), (3,)]])
+def test_a_queue_of_delayed_inputs_is_never_lost_in_silence(rows):
+    safety_filter = scg.SafetyFilter(proved("doubtful_cartpole"))
+    first, second = ((np.zeros((*count, 4)), np.ones((*count, 1))) for count in rows)
+    safety_filter(*first)
+    with pytest.raises(scg.InputError, match="reset"):
+        safety_filter(*second)
+    safety_filter.reset()
+    assert np.all(safety_filter(*second).guaranteed)
+
+
+def test_another_release_keeps_the_queue_and_not_the_plan(monkeypatch):
+    safety_filter = scg.SafetyFilter(proved("doubtful_cartpole"))
+    safety_filter(np.zeros(4), [1.0])
+    stored = pickle.dumps(safety_filter)
+    monkeypatch.setattr("safe_corridor_gym.filtering.recovery.prover_version", lambda: "later")
+    memory = pickle.loads(stored)._engine._one.memory[0]
+    assert np.isnan(memory[:100]).all() and memory[-1] == 1.0

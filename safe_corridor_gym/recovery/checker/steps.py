@@ -78,6 +78,19 @@ def choose(work: Any, draft: Any, kept: Any, last: Array, smoothing: float, acts
 
 
 @inline
+def keep_admissible(applied: Array) -> None:
+    """Replace an input that no plan vouches for, if it breaks an input constraint."""
+    fits = True
+    for face in range(FACES):
+        value = FACE[face, INPUTS]
+        for i in range(INPUTS):
+            value += FACE[face, i] * applied[i] - abs(FACE[face, i] * applied[i]) * FLOAT32_ERROR
+        fits &= value >= 0.0
+    for i in range(0 if fits else INPUTS):
+        applied[i] = RESTING[i]
+
+
+@inline
 def finish(tube: Record, action: Array, applied: Array, memory: Array, as_float32: bool) -> int:
     """Round the input as the plant will get it, and remember it."""
     code, queue = 0, len(memory) - STATE
@@ -140,9 +153,11 @@ def filter_rows(
         if acts and not code & NOT_FINITE:
             if kept[0][0].proved == 1:
                 follow(tube, kept, applied[n])
-                kept[0][0].proved = not code & LOST  # it may leave its tube unseen
+                kept[0][0].proved = not code & LOST  # or it may leave its tube unseen
             else:
                 steer_back(guide, nodes, applied[n])
+                keep_admissible(applied[n])
+            code |= lapse & ~OUTSIDE_SET
             code |= finish(tube, actions[n], applied[n], row, mode & AS_FLOAT32 != 0)
             corrections[n] = 0.0
             for i in range(INPUTS):
@@ -153,15 +168,21 @@ def filter_rows(
     return everything
 
 
-@kernel((WORK[0], BATCH[0], BATCH[4], BATCH[5], numba.int64))
-def audit_rows(tubes: Array, after: Array, codes: Array, memory: Array, flags: int) -> int:
-    """Add those of `flags` that the points show, except to rows coded LOST or SKIPPED."""
-    everything = 0
+@kernel((WORK[0], BATCH[0], BATCH[4], BATCH[5], numba.boolean))
+def audit_rows(tubes: Array, after: Array, codes: Array, memory: Array, judging: bool) -> int:
+    """Add what the points show to the codes, except to rows coded LOST or SKIPPED.
+
+    If `judging` the step that led here, only what contradicts it counts, and drops the plan.
+    """
+    everything, flags = 0, MODEL_MISMATCH | SIGNAL_OUT_OF_BOUNDS if judging else -1
     for n in range(len(after)):
         if not codes[n] & (LOST | SKIPPED):
             code = read_point(tubes[0], after[n], memory[n])
             code = (MODEL_MISMATCH if code & NOT_FINITE else code) & flags
-            code = code or audit(tubes[0], plan_in(memory[n], tubes[0].stages)) & flags
+            kept = plan_in(memory[n], tubes[0].stages)
+            code = code or audit(tubes[0], kept) & flags
+            if code and judging:
+                kept[0][0].proved = 0
             codes[n] |= code
             everything |= code
     return everything
