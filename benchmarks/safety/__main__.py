@@ -100,7 +100,7 @@ def plants(count: int = 100, doubt: bool = False) -> None:
 
 
 def doubtful_plants() -> None:
-    plants(24, doubt=True)
+    plants(20, doubt=True)
 
 
 def intervals() -> None:

@@ -6,7 +6,8 @@ one of them, the distance E of each predicted variable from the true one grows t
     |I + s*dV/dz| E  +  s*max|V - true velocity|  +  s**2/2 * max|dV/dt|  +  rounding.
 """
 
-from collections.abc import Iterable
+import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -45,41 +46,49 @@ def velocities(problem: Problem, barriers: tuple[Expr, ...]) -> Velocities:
     return {variable: found[variable] for variable in problem.variables if variable in found}
 
 
-def prediction_errors(
-    setting: Setting, barriers: Iterable[Expr], true: Region, seen: Region
-) -> dict[Symbol, float]:
-    """The most that each variable's prediction is off, at any substep.
+def unforeseen(setting: Setting, moving: Velocities, true: Region) -> np.ndarray:
+    """What each substep adds to each variable's error, while the plant is in `true`."""
+    problem, step, added = setting.problem, substep(setting.problem), []
+    for variable, (drift, gains) in moving.items():
+        velocity = drift + steering(problem, gains)
+        unknown = _size(setting, true, velocity - problem.rate(variable, setting.disturbance), 2e-2)
+        bend = _size(setting, true, problem.rate(velocity, setting.disturbance))
+        added.append(step * (unknown + bend * step / 2))
+    return np.array(added)
 
-    It holds while the plant is in `true`, and the segment from it to its prediction is in `seen`.
+
+def prediction_errors(
+    setting: Setting, moving: Velocities, added: np.ndarray, seen: Region
+) -> dict[Symbol, float]:
+    """The most that each variable's prediction is off, at any substep. `added` is `unforeseen`.
+
+    It holds while the segment from the true point to its prediction is in `seen`.
     """
     problem, step = setting.problem, substep(setting.problem)
-    moving = velocities(problem, tuple(barriers))
-
-    def largest(region: Region, expression: Expr) -> float:
-        return region.maximize(expression, setting.rough()).upper if expression != 0 else 0.0
-
-    def size(region: Region, expression: Expr) -> float:
-        return max(largest(region, expression), largest(region, -expression), 0.0)
-
-    errors, added, growth = np.zeros(len(moving)), np.zeros(len(moving)), np.eye(len(moving))
+    errors, added, growth = np.zeros(len(moving)), added.copy(), np.eye(len(moving))
     sensor = dict(zip(problem.states, problem.sensor_error, strict=True))
     for i, (variable, (drift, gains)) in enumerate(moving.items()):
         velocity = drift + steering(problem, gains)
+        # Slopes this small change the error over the whole delay by a hundredth.
+        slight = 0.01 / (problem.delay * problem.dt)
         for j, other in enumerate(moving):
             slope = velocity.diff(other)
             if i == j:
-                rising, falling = largest(seen, slope), largest(seen, -slope)
+                rising, falling = (
+                    _largest(setting, seen, s, enough=slight) for s in (slope, -slope)
+                )
                 growth[i, j] = max(1 + step * rising, step * falling - 1, 0.0)
             else:
-                growth[i, j] = step * size(seen, slope)
-        unknown = size(true, velocity - problem.rate(variable, setting.disturbance))
-        bend = size(true, problem.rate(velocity, setting.disturbance))
-        enough = 1e-2 * (unknown + bend * step) + 1e-7
-        _, rounding = rounding_errors(setting, seen, sympy.S.Zero, drift, gains, enough)
-        added[i] = step * (unknown + bend * step / 2 + rounding)
-        added[i] += 2 * iv.ULP * (size(seen, variable) + step * size(seen, velocity))
-        reading = value_error(setting, seen, variable, added[i] / 10)
-        errors[i] = sensor.get(variable, 0.0) + reading
+                growth[i, j] = step * _size(setting, seen, slope)
+        sizes = [iv.magnitude(seen.enclose(part)) for part in (variable, velocity)]
+        if math.isinf(sizes[1]):
+            sizes[1] = _size(setting, seen, velocity)
+        _, rounding = rounding_errors(
+            setting, seen, sympy.S.Zero, drift, gains, added[i] / step / 20 + 1e-7
+        )
+        added[i] += step * rounding + 2 * iv.ULP * (sizes[0] + step * sizes[1])
+        errors[i] = sensor.get(variable, 0.0)
+        errors[i] += value_error(setting, seen, variable, (errors[i] + added[i]) / 10)
 
     worst = errors
     for _ in range(problem.delay * SUBSTEPS):
@@ -87,3 +96,15 @@ def prediction_errors(
         worst = np.maximum(worst, errors)
     # All terms are positive, so a relative margin covers the rounding of these sums.
     return {v: round_up(error * (1 + 1e-9), 4) for v, error in zip(moving, worst, strict=True)}
+
+
+def _largest(
+    setting: Setting, region: Region, expression: Expr, relative: float = 0.2, enough: float = 0.0
+) -> float:
+    if expression.is_number:
+        return float(region.enclose(expression).high)
+    return region.maximize(expression, replace(setting.rough(enough), relative=relative)).upper
+
+
+def _size(setting: Setting, region: Region, expression: Expr, relative: float = 0.2) -> float:
+    return max(0.0, *(_largest(setting, region, side * expression, relative) for side in (1, -1)))

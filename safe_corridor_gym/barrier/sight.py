@@ -12,7 +12,7 @@ import sympy
 
 from safe_corridor_gym.barrier.condition import Condition
 from safe_corridor_gym.barrier.failure import Failure
-from safe_corridor_gym.barrier.prediction import prediction_errors, velocities
+from safe_corridor_gym.barrier.prediction import prediction_errors, unforeseen, velocities
 from safe_corridor_gym.model.expressions import Expr, Magnitude, Symbol, exact
 from safe_corridor_gym.proof.geometry import find_singularity
 from safe_corridor_gym.proof.region import Region
@@ -81,10 +81,11 @@ def prove_sight(setting: Setting, conditions: Sequence[Condition]) -> Sight:
     def failure(cause: str) -> Failure:
         return Failure(cause, [c.index for c in conditions], shortfall=1.0)
 
-    drops = dict.fromkeys(lowest, 0.0)
+    drops, moving = dict.fromkeys(lowest, 0.0), velocities(problem, barriers)
+    added = unforeseen(setting, moving if problem.delay else {}, true)
     for tried in range(TRIES):
-        room, settled = 1.02 + 0.02 * tried**2, tried > 0
-        needed = prediction_errors(setting, barriers, true, seen) if problem.delay else errors
+        room, settled = 1.03 + 0.02 * tried**2, tried > 0
+        needed = prediction_errors(setting, moving, added, seen) if problem.delay else errors
         if any(error > errors.get(v, 0.0) for v, error in needed.items()):
             errors, settled = {v: round_up(e * room, 3) for v, e in needed.items()}, False
         if not all(error < 1e100 for error in errors.values()):
@@ -99,11 +100,7 @@ def prove_sight(setting: Setting, conditions: Sequence[Condition]) -> Sight:
         if not settled:
             seen = setting.blurred(errors).region(floors)
             continue
-        rates = [
-            part
-            for drift, gains in velocities(problem, barriers).values()
-            for part in (drift, *gains)
-        ]
+        rates = [part for drift, gains in moving.values() for part in (drift, *gains)]
         for expression in (*lowest, *rates):
             if found := find_singularity(setting.blurred(errors), seen, expression):
                 raise failure(f"the filter's view can reach a pole of {found[0]}, near {found[1]}")
