@@ -100,7 +100,7 @@ def plants(count: int = 100, doubt: bool = False) -> None:
 
 
 def doubtful_plants() -> None:
-    plants(20, doubt=True)
+    plants(16, doubt=True)
 
 
 def intervals() -> None:

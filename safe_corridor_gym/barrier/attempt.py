@@ -9,13 +9,14 @@ from safe_corridor_gym.barrier.condition import Alpha, Condition
 from safe_corridor_gym.barrier.constants import prove_constants
 from safe_corridor_gym.barrier.explain import explain
 from safe_corridor_gym.barrier.failure import Failure
-from safe_corridor_gym.barrier.feasibility import prove_feasible
+from safe_corridor_gym.barrier.feasibility import Row, prove_feasible
 from safe_corridor_gym.barrier.lifting import bound_pushes, input_span
 from safe_corridor_gym.barrier.sight import Sight, prove_sight
 from safe_corridor_gym.barrier.start import prove_allowance
-from safe_corridor_gym.barrier.trigger import band
+from safe_corridor_gym.barrier.trigger import band, fall_rate
 from safe_corridor_gym.model.expressions import Expr
 from safe_corridor_gym.proof.geometry import interior_point
+from safe_corridor_gym.proof.region import Region
 from safe_corridor_gym.proof.setting import Setting, short
 
 Sights = dict[tuple[Expr, ...], Sight]
@@ -69,6 +70,11 @@ def attempt(
             if c.k and c.braking and not 4 * c.b * c.k**2 < c.braking:
                 raise Failure("b reaches the pole of the braking lift", [c.index], shortfall=1.0)
         if levels not in sights:
+            for position, choice in enumerate(choices):
+                if choice.thrift and choice.a is None:
+                    conditions[position] = replace(conditions[position], a=1e3 * choice.b)
+                    _screen(setting, certified, conditions[position])
+                    conditions[position] = replace(conditions[position], a=math.nan)
             sights[levels] = prove_sight(setting, conditions)
         sight, rows = sights[levels], []
         for position, choice in enumerate(choices):
@@ -87,6 +93,22 @@ def attempt(
     except Failure as failure:
         raise explain(viewing, failure, conditions, floors, inside, elsewhere) from None
     return conditions
+
+
+def _screen(setting: Setting, certified: Region, condition: Condition) -> None:
+    """Fail early if the row is far from feasible at the set's edge, even with no margin.
+
+    Most gains that a search tries are, and the constants for a blurred view are slow to bound.
+    """
+    level = condition.levels[-1]
+    fall = fall_rate(setting, band(certified, level, condition.a), level, setting.rough())
+    if 0 < fall < math.inf:
+        row = Row(condition, condition.a, fall, looseness=0.3 * fall, floor=0.0)
+        try:
+            prove_feasible(setting.with_budget(1000), certified, [row])
+        except Failure as failure:
+            if failure.certain > 0:
+                raise
 
 
 def _thrifty(
