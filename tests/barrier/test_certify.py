@@ -150,7 +150,7 @@ def test_a_negative_curvature_is_clamped():
 )
 def test_a_kink_is_refused_with_advice(barrier):
     with pytest.raises(scg.ProblemError, match="two barriers"):
-        scg.certify(line([barrier]))
+        scg.certify(line([barrier]), method="barrier")
 
 
 @pytest.mark.parametrize(

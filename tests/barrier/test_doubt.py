@@ -46,10 +46,10 @@ def test_each_corridor_holds(name, interpreted):
     assert_safe(scg.certify(CORRIDORS[name]))
 
 
-@pytest.mark.parametrize("margin", ["lipschitz", "global"])
-def test_the_other_margins_hold(margin, interpreted):
+@pytest.mark.parametrize(("margin", "alpha"), [("lipschitz", 6), ("global", 12)])
+def test_the_other_margins_hold(margin, alpha, interpreted):
     problem = CORRIDORS["all three"].replace(inputs={"u": [-3.5, 3.5]})
-    assert_safe(scg.certify(problem, margin=margin, alpha=14))
+    assert_safe(scg.certify(problem, margin=margin, alpha=alpha))
 
 
 @pytest.mark.parametrize(("lift", "k"), [("linear", 1.2), ("braking", 4)])
@@ -155,7 +155,5 @@ def test_each_barrier_brakes_as_hard_as_its_own_side_allows():
     problem = scg.Problem(
         dt=0.02, barriers=["1 - p", "1 + p"], states=states, inputs={"u": [-1, 3]}
     )
-    weak, strong = (
-        c.braking for c in scg.certify(problem, lift="braking", k=4, budget=20_000).conditions
-    )
+    weak, strong = (c.braking for c in scg.certify(problem, lift="braking", k=4).conditions)
     assert 0.7 < weak < 1.2 and strong > 2.5 * weak

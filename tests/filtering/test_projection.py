@@ -54,6 +54,7 @@ def arbitrary_rows():
         signals = dict(zip(names, table.reshape(-1, 1), strict=True))
         return scg.SafetyFilter(certificate, solver=solver)(state, action, signals)
 
+    scg.SafetyFilter(certificate)  # a slow compile prints a notice, and a test listens for output
     return run
 
 
