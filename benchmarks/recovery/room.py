@@ -17,6 +17,7 @@ PLANTS = ("cartpole", "planar_quadrotor")
 ROWS = 20
 BEYOND = 1.5  # where a pushing LQR aims, as a multiple of the distance to the wall
 TARGET_STEPS = 200
+WINDOW = 50
 
 Policy = Callable[[int], np.ndarray]
 
@@ -80,6 +81,20 @@ def tracking(certificate: scg.Certificate, hover: Hover, steps: int, share: floa
     return record(plant, lambda k: hover.track(plant.measured, targets[k // TARGET_STEPS]), steps)
 
 
+def rattle(run: Record, i: int, widths: np.ndarray) -> tuple[int, float, float, float]:
+    """Row i's wall, and its mean `used` and input change in the second half.
+
+    The last figure is the change over the worst WINDOW, from one WINDOW after it nears the wall.
+    """
+    half = len(run.used) // 2
+    holds = run.used[half:, i].mean(axis=0)
+    wall = int(holds.argmax())
+    changes = (np.abs(np.diff(run.applied[:, i], axis=0)) / widths).mean(axis=1)
+    settled = min(np.argmax(run.used[:, i, wall] >= 0.95 * holds[wall]) + WINDOW, half)
+    worst = np.convolve(changes[settled:], np.ones(WINDOW) / WINDOW).max()
+    return wall, holds[wall], changes[half:].mean(), worst
+
+
 def run(names: Sequence[str], steps: int) -> None:
     reach, chatter, spared = [], [], []
     for name in names:
@@ -95,14 +110,11 @@ def run(names: Sequence[str], steps: int) -> None:
         for barrier, shares in zip(barriers, furthest, strict=True):
             reach.append((label, barrier, *(f"{share:.1%}" for share in shares)))
 
-        late = slice(steps // 2, None)
         for i, push in enumerate(labels):
-            holds = calm.used[late, i].mean(axis=0)
-            changes = (np.abs(np.diff(run.applied[late, i], axis=0)) for run in (calm, disturbed))
-            shares = (f"{(change / widths).mean():.2%}" for change in changes)
-            chatter.append(
-                (label, push, f"{holds.max():.1%} of {barriers[holds.argmax()]}", *shares)
-            )
+            wall, holds, *changes = rattle(calm, i, widths)
+            changes.append(rattle(disturbed, i, widths)[2])
+            shares = (f"{change:.2%}" for change in changes)
+            chatter.append((label, push, f"{holds:.1%} of {barriers[wall]}", *shares))
 
         for share in (0.25, 0.5, 0.75):
             wanted, applied, used = tracking(certificate, hover, steps, share)
@@ -124,7 +136,13 @@ def run(names: Sequence[str], steps: int) -> None:
         ),
         (
             "The second half of a steady push, and the mean input change a step over its range",
-            ("Push", "Holds at", "Change", "Change, randomly disturbed"),
+            (
+                "Push",
+                "Holds at",
+                "Change",
+                f"Worst {WINDOW} steps at the wall",
+                "Change, randomly disturbed",
+            ),
             chatter,
         ),
     ):

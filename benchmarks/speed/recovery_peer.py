@@ -10,7 +10,7 @@ casadi = require("casadi", "peers")
 
 # The share of each limit that is given up at the first stage and at the last. Without it, a
 # disturbance makes the next problem infeasible, and the time goes to IPOPT's restoration phase.
-BACK_OFF = (0.01, 0.1)
+BACK_OFF = (0.04, 0.1)
 SMOOTHING = 1e-4  # a weight on later inputs, which makes the solution unique
 IPOPT = {
     "print_level": 0,
