@@ -6,6 +6,7 @@ Any nominal model is sound, since `model_error` is the exact difference that it 
 from collections.abc import Sequence
 from functools import lru_cache
 
+import numpy as np
 import sympy
 
 from safe_corridor_gym.model.expressions import Expr, exact
@@ -39,6 +40,7 @@ def bound_model_error(setting: Setting, region: Region, level: Expr) -> float:
 
 
 @lru_cache(maxsize=64)
+@np.errstate(all="ignore")
 def nominal_dynamics(problem: Problem) -> tuple[Expr, ...]:
     """Each factor or term of parameters alone, such as 1/m, is put at the middle of its range."""
     if not problem.uncertain:
