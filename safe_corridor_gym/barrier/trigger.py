@@ -102,7 +102,7 @@ def limit_fall(setting: Setting, region: Region, condition: Condition) -> FallLi
     """The constants with which the wrappers notice a wrong model, in a region of measurements."""
     problem, level, errors = setting.problem, condition.levels[-1], sensor_errors(setting)
     ceiling = WATCHED_LEVELS * condition.a
-    watched = band(region, level, ceiling + condition.a * bool(errors))
+    watched = band(region, level, ceiling + condition.a if errors else ceiling)
     fall = fall_rate(setting, watched, level, setting.rough())
     curvature, _ = bound_curvature(setting, watched, level, setting.rough(fall / 100))
     level_error, rate_error = rounding_errors(

@@ -281,3 +281,9 @@ def test_a_barrier_that_never_acts_says_so_and_is_no_remedy():
     hopeless = line(["0.5 - p"], states=states, inputs={"u": [-0.02, 0.02]}, dt=0.1)
     assert all(c.idle for c in scg.certify(hopeless.replace(dt=0.01)).conditions)
     assert "it is proved with dt" not in str(refusal(hopeless, remedies=True))
+
+
+def test_the_model_check_of_an_untriggered_margin_covers_the_whole_set():
+    # h'' = -2*e'**2 - 2*e*e'' is steepest at the wall, where |e'| reaches 0.947 + 2 + 0.3 + 0.25.
+    limit = scg.certify(load("corridor"), margin="global", alpha=6).conditions[0].fall_limit
+    assert 2 * 3.49**2 < limit.curvature < 30 and 0 < limit.tolerance < 1e-5
