@@ -21,7 +21,8 @@ EXAMPLES = {
     "train_dpc.py": r", 0 violations",
     "leaderboard_entry.py": r"(?s)0 violations.*accepted.*The page is",
 }
-RUN_IN_TEST_SB3_EXAMPLES = {"train_sb3.py", "pendulum_sac.py"}
+RUN_IN_OTHER_TESTS = {"train_sb3.py", "pendulum_sac.py", "inverted_pendulum_sac.py"}
+RUN_IN_OTHER_TESTS |= {"inverted_pendulum.py", "reacher.py"}
 
 
 def blocks(page, language):
@@ -58,7 +59,7 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize(
-    "name", sorted({path.name for path in ROOT.glob("examples/*.py")} - RUN_IN_TEST_SB3_EXAMPLES)
+    "name", sorted({path.name for path in ROOT.glob("examples/*.py")} - RUN_IN_OTHER_TESTS)
 )
 def test_example_runs(name, tmp_path, capsys, monkeypatch):
     script = shutil.copytree(ROOT / "examples", tmp_path / "examples") / name
