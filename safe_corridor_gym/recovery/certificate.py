@@ -12,7 +12,8 @@ from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.certificate import Certificate
 from safe_corridor_gym.proof.refusal import NotCertified, Verdict
 from safe_corridor_gym.recovery.compiled import LEAST_SAMPLES, compiled
-from safe_corridor_gym.recovery.design import Design, Unproved, equip
+from safe_corridor_gym.recovery.design import Design
+from safe_corridor_gym.recovery.equipping import Unproved, equip
 from safe_corridor_gym.recovery.stored import restored, stored
 from safe_corridor_gym.recovery.workspace import Workspace
 

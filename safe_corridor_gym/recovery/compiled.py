@@ -19,15 +19,17 @@ from safe_corridor_gym.support.errors import ProblemError
 LEAST_SAMPLES = 1_000_000
 MAX_BLOCK = 4096
 MAX_STATE = 64
+MAX_LINES = 8000
 # The most work in a search: Newton steps, and checks after which it gives up.
 EFFORT = {"COLD_ITERATIONS": 40, "COLD_CHECKS": 5, "WARM_ITERATIONS": 3, "WARM_CHECKS": 3}
 AS_FLOAT32, DECLINE_TROUBLE, ONLY_FIND = 1, 2, 4
 
 _FOLDER = Path(__file__).parent
+_CHECKER = ("rules", "tube", "motion", "terminal", "shield")
+_PROPOSER = ("model", "goals", "drafts", "optimiser", "search", "approach")
 TEMPLATES = (
-    *(_FOLDER / f"checker/{name}.py" for name in ("rules", "tube", "motion", "terminal", "shield")),
-    *(_FOLDER / f"proposer/{name}.py" for name in ("model", "goals", "drafts", "optimiser")),
-    _FOLDER / "proposer/search.py",
+    *(_FOLDER / f"checker/{name}.py" for name in _CHECKER),
+    *(_FOLDER / f"proposer/{name}.py" for name in _PROPOSER),
     _FOLDER / "checker/steps.py",
 )
 
@@ -64,19 +66,22 @@ class Compiled:
         self.entry_columns = np.concatenate(
             [np.flatnonzero(row) + shape.state * (k >= limits) for k, row in enumerate(pattern)]
         )
-        state, first_mix = range(shape.state), shape.state + m
+        state, inputs = range(shape.state), range(shape.state, shape.state + m)
         maps = [
             generator_map("plant", range(n), range(n + shape.mixed)),
-            generator_map("inputs", range(shape.state, first_mix), state),
-            generator_map(
-                "mixes", range(first_mix, shape.state + shape.mixed), range(shape.state, first_mix)
-            ),
-            generator_map("one", range(shape.state, shape.state + 1), state),
+            generator_map("inputs", inputs, state),
+            generator_map("mixes", range(inputs.stop, shape.state + shape.mixed), inputs),
+            generator_map("one", inputs[:1], state),
         ]
         self.source = "\n".join([*self._head(), lowered.source(), *maps])
+        if (lines := self.source.count("\n")) > MAX_LINES:
+            raise ProblemError(
+                f"The equations and their slopes take {lines:,} lines of code, past the recovery "
+                f"method's limit of {MAX_LINES:,}."
+            )
 
-    def load(self, templates: tuple[Path, ...] | None = None) -> ModuleType:
-        return load_kernels(self.source, *(templates or TEMPLATES))
+    def load(self) -> ModuleType:
+        return load_kernels(self.source, *TEMPLATES)
 
     def _head(self) -> list[str]:
         shape, lowered, problem = self.shape, self.lowered, self.lowered.problem
@@ -84,14 +89,9 @@ class Compiled:
         scalars: dict[str, Any] = {
             **CODES,
             **EFFORT,
-            **{
-                name.upper(): getattr(shape, name) for name in ("plant", "inputs", "mixed", "state")
-            },
-            **{name.upper(): getattr(shape, name) for name in ("limits", "outputs", "constraints")},
-            **{
-                f"{name}_SIZE": self.types[name].itemsize // 8
-                for name in ("HEAD", "STAGE", "RECORD")
-            },
+            **{name.upper(): size for name, size in shape._asdict().items()},
+            **{f"{name}_SIZE": kind.itemsize // 8 for name, kind in self.types.items()},
+            "STATE": shape.state,
             "ROWS": shape.state + shape.mixed,
             "WIDE": shape.state + shape.inputs,
             "ACTING": shape.plant + shape.mixed,
@@ -99,7 +99,6 @@ class Compiled:
             "POINT": len(problem.variables),
             "FACES": len(faces),
             "CAPACITY": shape.capacity,
-            "ENTRIES": shape.entries,
             "LANES": records.LANES,
             "DISCRETE": problem.discrete,
             "DT": problem.dt,
@@ -132,7 +131,7 @@ class Compiled:
             "FACE": np.vstack([np.column_stack([faces, offsets]), np.zeros(shape.inputs + 1)]),
             "CHOICES": [[*values, *[0.0] * (widest - len(values))] for values in choices],
             "CHOICE_COUNT": list(map(len, choices)),
-            "CHOICE_ERROR": [np.diff(values).max(initial=0.0) / 2 for values in choices],
+            "CHOICE_ERROR": half_gaps(problem),
             "RESTING": lowered.mix @ problem.resting_input,
             "PRECISION": np.append(precision, np.zeros(shape.state - shape.plant)),
             "ACCEPTED": accepted,
@@ -153,6 +152,11 @@ class Compiled:
             "TABLE = numba.float64[:, ::1]",
             "BATCH = (TABLE, TABLE, TABLE, numba.float64[::1], numba.int64[::1], TABLE)",
         ]
+
+
+def half_gaps(problem: Problem) -> np.ndarray:
+    """For each input, the furthest that a value within its limits is from a choice."""
+    return np.array([np.diff(sorted(c or ())).max(initial=0.0) / 2 for c in problem.choices])
 
 
 compiled = lru_cache(maxsize=32)(Compiled)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from safe_corridor_gym.proof.setting import covered_ranges
 from safe_corridor_gym.recovery.workspace import Workspace
 
 MOST_HOMES = 24
@@ -67,13 +66,7 @@ def survey(work: Workspace, rng: np.random.Generator) -> Survey:
     defined = np.isfinite(values).all(axis=1) & np.isfinite(slopes).all(axis=(1, 2))
     draws, values, slopes = draws[defined], values[defined], slopes[defined]
     safe = (values[:, n : n + work.shape.limits] > 0).all(axis=1)
-    chosen = (
-        values[safe]
-        if safe.sum() >= 5
-        else values
-        if len(values)
-        else np.ones((1, values.shape[1]))
-    )
+    chosen = values[safe] if safe.sum() >= 5 else np.vstack([values, np.ones(values.shape[1])])
     sizes = np.quantile(np.abs(chosen), 0.6, axis=0)
     sizes[sizes == 0] = 1.0
 
@@ -95,16 +88,22 @@ def find_equilibria(work: Workspace, seen: Survey, rng: np.random.Generator) -> 
         *seen.samples[: _STARTS - 2],
         *rng.uniform(seen.ranges[:, 0], seen.ranges[:, 1], (2, len(widths))),
     ]
-    found = [_settle(work, seen, _make_room(work, seen, start)) for start in starts]
-    found += [_settle(work, seen, start) for start in seen.samples[:150]]
-    ranked = [
-        (round(_crowding(work, seen, p), 2), i, p) for i, p in enumerate(found) if p is not None
-    ]
-    if not ranked:
+    starts = [*(_make_room(work, seen, start) for start in starts), *seen.samples[:150]]
+    settled = [point for start in starts if (point := _settle(work, seen, start)) is not None]
+    clearances = [motion(work, point)[0][n:] / seen.room for point in settled]
+    clear = [(c[: work.shape.limits] > 0.01).all() for c in clearances]
+    # One at which an input rests on its limit serves only if there is no other.
+    for least in (0.01, -1e-9):
+        usable = [
+            is_clear and c.min() > least for is_clear, c in zip(clear, clearances, strict=True)
+        ]
+        if any(usable):
+            break
+    else:
         return []
-    chosen = [min(ranked)[2]]
+    pool = np.array(settled)[usable]
+    chosen = [min(pool, key=lambda point: round(_crowding(work, seen, point), 2))]
 
-    pool = np.array([point for _, _, point in ranked])
     # Sliding is free, so only the other states tell equilibria apart.
     weights = ~seen.ignored / widths[:n]
     distance = np.full(len(pool), np.inf)
@@ -121,7 +120,7 @@ def find_equilibria(work: Workspace, seen: Survey, rng: np.random.Generator) -> 
 
 def _crowding(work: Workspace, seen: Survey, point: np.ndarray) -> float:
     clearance = motion(work, point)[0][work.shape.plant :] / seen.room
-    return float(np.sum(1 / np.minimum(clearance, 1.0))) if (clearance > 0).all() else np.inf
+    return float(np.sum(1 / np.clip(clearance, 1e-3, 1.0))) if clearance.min() > -1e-9 else np.inf
 
 
 def _make_room(work: Workspace, seen: Survey, start: np.ndarray) -> np.ndarray:
@@ -147,18 +146,15 @@ def _make_room(work: Workspace, seen: Survey, start: np.ndarray) -> np.ndarray:
 
 
 def _settle(work: Workspace, seen: Survey, start: np.ndarray) -> np.ndarray | None:
-    """The equilibrium that Newton's method reaches, if it is strictly inside the constraints."""
+    """The equilibrium that Newton's method reaches, if any."""
     n, widths, point = work.shape.plant, np.diff(seen.ranges).ravel(), start.copy()
     unrest = ~seen.free / seen.speed
     for _ in range(30):
         values, slopes = motion(work, point)
         if not np.isfinite(values).all() or not np.isfinite(slopes).all():
             return None
-        if (np.abs(values[:n]) * unrest <= 1e-12 + 1e-15 * np.abs(point[:n]) * unrest).all():
-            inside = (
-                np.abs(point[:n]) < np.abs(covered_ranges(work.problem)[:n]).max(axis=1)
-            ).all()
-            return point if inside and (values[n:] > 0.01 * seen.room).all() else None
+        if (np.abs(values[:n]) * unrest <= 1e-11 + 4e-15 * np.abs(point[:n]) * unrest).all():
+            return point
         step = np.linalg.lstsq(unrest[:, None] * slopes[:n] * widths, unrest * values[:n], 1e-9)[0]
         point -= step * widths / max(1.0, 4 * np.abs(step).max())
     return None

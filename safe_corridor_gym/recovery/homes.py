@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from safe_corridor_gym.recovery.compiled import MAX_BLOCK
+from safe_corridor_gym.recovery.compiled import MAX_BLOCK, half_gaps
 from safe_corridor_gym.recovery.workspace import Workspace
 
 # Added to a set's noise, as a share of its box, so that its proof serves as it slides.
@@ -32,6 +32,13 @@ class Home(NamedTuple):
     block: int
 
 
+def sample_noise(work: Workspace) -> np.ndarray:
+    """About how far the disturbance moves each state, queue included, in a sample."""
+    problem = work.problem
+    pushes = problem.disturbance * (1.0 if problem.discrete else problem.dt)
+    return np.append(pushes, np.zeros(work.shape.state - len(pushes)))
+
+
 @dataclass(frozen=True)
 class Local:
     """The plant linearised at an equilibrium, and the constraints' values and slopes there."""
@@ -46,8 +53,13 @@ class Local:
     def around(cls, work: Workspace, at: np.ndarray) -> "Local":
         node, n = work.predict(at), work.shape.state
         dynamics = node["dynamics"].copy()
-        slopes = work.constraint_slopes(node)
-        return cls(at, dynamics[:, :n], dynamics[:, n:], node["value"].copy(), slopes)
+        slopes, values = work.constraint_slopes(node), node["value"].copy()
+        # An input that rests at its limit, as a throttle at zero, has no room for feedback.
+        spans = np.abs(slopes[:, n:]) @ np.ptp(work.problem.input_limits, axis=1)
+        touching = slopes[:, n:].any(axis=1) & (values <= 1e-6 * spans)
+        pinned = slopes[touching, n:].any(axis=0)
+        values[touching] = np.where(spans > 0, spans, 1.0)[touching]
+        return cls(at, dynamics[:, :n], dynamics[:, n:] * ~pinned, values, slopes)
 
     def reach(self) -> np.ndarray:
         """How far each state or input can go alone before it meets a constraint's tangent."""
@@ -146,7 +158,7 @@ def design_home(
     response, shape = Response(work, local, gain, held), ellipsoid(local, gain, value, held)
     extent = np.sqrt(np.einsum("ki,ij,kj->k", response.outputs, shape, response.outputs))
     reach = local.reach()
-    gaps = np.array([np.diff(sorted(c or ())).max(initial=0) / 2 for c in work.problem.choices])
+    gaps = half_gaps(work.problem)
     mix = np.abs(work.compiled.lowered.mix)
     ceiling = np.append(np.where(moves, 0.3, 0.8) * reach[:n], mix @ (reach[n:] + gaps))
     floor = 1e-7 * np.append(scale[:n], mix @ scale[n:])
@@ -170,9 +182,8 @@ def design_home(
             steady = response.steady(noise[:n] * held, error) + np.append(0 * noise[:n], noise[n:])
             if not np.isfinite(steady).all():
                 return None
-            if (1.02 * steady < radii)[~drifting].all() and (
-                steady + 0.8 * share * extent < np.where(radii < ceiling, radii, np.inf)
-            )[~drifting].all():
+            is_roomy = (radii >= ceiling) | (steady + 0.8 * share * extent < radii)
+            if (drifting | (is_roomy & (1.02 * steady < radii))).all():
                 break
         home = home._replace(block=block)
         if not try_set(work, home, 0, spare=SPARE_NOISE):

@@ -125,11 +125,8 @@ class Lowered:
         if place not in self._timed or place not in spans:
             return None
         # A step that holds a signal or a parameter keeps its tangent in it, unless it is a wave.
-        return (
-            None
-            if place in self._doubtful and step.operation not in ("sin", "cos")
-            else spans[place]
-        )
+        keeps_tangent = place in self._doubtful and step.operation not in ("sin", "cos")
+        return None if keeps_tangent else spans[place]
 
     def _power(self, base: int, exponent: int) -> int:
         if exponent == 1:

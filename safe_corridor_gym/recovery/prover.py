@@ -5,8 +5,8 @@ import numpy as np
 from safe_corridor_gym.model.input_set import InputSet
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.recovery.certificate import RecoveryCertificate
-from safe_corridor_gym.recovery.design import equip
 from safe_corridor_gym.recovery.equilibria import finite_ranges
+from safe_corridor_gym.recovery.equipping import equip
 from safe_corridor_gym.recovery.refusals import refusal
 from safe_corridor_gym.recovery.site import Site
 from safe_corridor_gym.recovery.trials import draw_points, sample_count

@@ -124,7 +124,7 @@ def record_types(shape: Shape) -> dict[str, np.dtype]:
                 "pulled": (state, wide + 1),
                 "hessian": (wide, wide + 1),
                 "policy": (inputs, wide + 1),
-                "step worst standoff full_urge urge least_slack snap": (),
+                "step worst urge": (),
             },
             whole="substeps horizon longest patience starts roams adapts "
             "home pushed learned offers iterations",

@@ -20,7 +20,7 @@ def refusal(site: Site, report: Report, remedies: bool) -> NotCertified:
         return NotCertified(
             Verdict.UNDECIDED,
             "no equilibrium was found in the safe set. The recovery method needs a state strictly "
-            "inside the barriers and the domain, at which an input strictly inside its limits "
+            "inside the barriers and the domain, at which an admissible input "
             "keeps the plant at rest. For a plant that must keep moving, write the states relative "
             'to a steady motion, or try method="barrier".',
         )

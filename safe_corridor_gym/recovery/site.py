@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from safe_corridor_gym.model.problem import Problem
+from safe_corridor_gym.recovery.compiled import half_gaps
 from safe_corridor_gym.recovery.design import MAX_SUBSTEPS, Design
 from safe_corridor_gym.recovery.equilibria import Survey, find_equilibria, motion, survey
 from safe_corridor_gym.recovery.homes import (
@@ -15,6 +16,7 @@ from safe_corridor_gym.recovery.homes import (
     design_home,
     ellipsoid,
     regulator,
+    sample_noise,
 )
 from safe_corridor_gym.recovery.workspace import Workspace
 
@@ -159,11 +161,8 @@ class Site:
         if (drifting := self.least_drift(local)) is None:
             return plain
         held = ~drifting
-        noise = 1e-4 * self.scale[:n]
-        noise[: len(problem.states)] += problem.disturbance * (
-            1 if problem.discrete else problem.dt
-        )
-        gaps = np.array([np.diff(sorted(c or ())).max(initial=0) / 2 for c in problem.choices])
+        noise = 1e-4 * self.scale[:n] + sample_noise(work)
+        gaps = half_gaps(problem)
         room = local.values + np.abs(local.slopes[:, n:]) @ gaps
         tuned = np.append(held & (np.arange(n) < len(problem.states)), np.ones(len(gaps), bool))
 

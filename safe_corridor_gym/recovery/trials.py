@@ -4,8 +4,9 @@ import numpy as np
 
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.setting import covered_ranges
-from safe_corridor_gym.recovery.design import Design, Unproved, equip
+from safe_corridor_gym.recovery.design import Design
 from safe_corridor_gym.recovery.equilibria import Survey
+from safe_corridor_gym.recovery.equipping import Unproved, equip
 
 
 def sample_count(problem: Problem) -> int:

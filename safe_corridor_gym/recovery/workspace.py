@@ -17,13 +17,11 @@ class Workspace:
 
     def __init__(self, problem: Problem, substeps: int, stages: int = 2, homes: int = 1) -> None:
         self.problem, self.compiled = problem, compiled(problem)
-        self.kernels, self.shape, types = (
-            self.compiled.load(),
-            self.compiled.shape,
-            self.compiled.types,
-        )
+        self.kernels, self.shape = self.compiled.load(), self.compiled.shape
+        types = self.compiled.types
+        # The first tube is the checker's, and the second the proposer's.
         counts = {
-            "TUBE": 2,  # the checker's, then the proposer's
+            "TUBE": 2,
             "GUIDE": 1,
             "HOME": homes,
             "NODE": stages + 2,

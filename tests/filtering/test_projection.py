@@ -91,7 +91,7 @@ def random_case(random, kind):
 @pytest.mark.parametrize("solver", solvers.SOLVERS)
 @pytest.mark.parametrize("kind", ["one", "general", "parallel", "tiny", "zero", "apart"])
 def test_the_result_is_cvxpys(arbitrary_rows, solver, kind, capfd, monkeypatch):
-    monkeypatch.setattr("safe_corridor_gym.model.kernels.QUIET_SECONDS", 3600)  # a slow compile speaks
+    monkeypatch.setattr("safe_corridor_gym.model.kernels.QUIET_SECONDS", 3600)
     random = np.random.default_rng(0)
     for _ in range(25):
         gains, offsets, action = random_case(random, kind)

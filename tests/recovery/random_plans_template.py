@@ -20,13 +20,13 @@ def try_action(work, draft, kept):
 
 @glue
 def approach_action(work, draft, kept):
-    guide, (heads, plan, _), old = work[1][0], draft, kept[0][0]
-    heads[0] = old
-    head, size = heads[0], 10.0 ** (2.5 * noise(guide) - 2.0)
+    guide, plan, old = work.guide, draft.stages, kept.head
+    draft.slot[0] = old
+    head, size = draft.head, 10.0 ** (2.5 * noise(guide) - 2.0)
     head.length = max(1, min(old.length - old.age + int(4 * noise(guide)), len(plan) - 1))
     for step in range(head.length + 1):
         source = old.length if step == head.length else min(step + old.age, old.length)
-        plan[step] = kept[1][source]
+        plan[step] = kept.stages[source]
         for i in range(INPUTS if step < head.length or noise(guide) > 0.8 else 0):
             plan[step].input[i] += size * noise(guide) * guide.scale[STATE + i]
             for j in range(STATE):
@@ -46,4 +46,4 @@ def approach_action(work, draft, kept):
         head.length = int(2 * len(plan) * noise(guide))
     head.lasts, head.entry = np.inf, 0
     guide.offers += 1
-    return offer(work[5][0], draft, kept, work[4])
+    return offer(work.checker, draft, kept, work.laws)

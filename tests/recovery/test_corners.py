@@ -148,13 +148,13 @@ def test_a_terminal_set_holds_far_past_the_samples_that_were_followed(seed):
 def test_a_drift_is_bounded_for_a_million_samples(law, disturbance, lasts):
     passed, kept, _ = offered(drafted(line(law, disturbance), gain=0.0, inner=0.5), [0.2, 0])
     assert passed == lasts
-    assert not lasts or LEAST_SAMPLES <= kept[0][0].lasts < np.inf
+    assert not lasts or LEAST_SAMPLES <= kept.head.lasts < np.inf
 
 
 def test_a_plan_lapses_when_its_drift_bound_ends():
     work = drafted(line("x", 1e-7), gain=0.0, inner=0.5)
     _, kept, _ = offered(work, [0.2, 0])
-    head = kept[0][0]
+    head = kept.head
     head.age = head.entry + LEAST_SAMPLES
     assert work.kernels.audit(work.tube, kept) == 0
     head.age = head.entry + int(head.lasts)
@@ -284,7 +284,7 @@ def test_a_time_that_is_accepted_is_covered():
 def test_the_last_guaranteed_step_of_a_discrete_plant_ends_in_the_proved_samples():
     work = drafted(line("x", 1e-7), gain=0.0, inner=0.5)
     _, kept, _ = offered(work, [0.2, 0])
-    head = kept[0][0]
+    head = kept.head
     head.age = head.entry + int(head.lasts) - 1
     assert work.kernels.audit(work.tube, kept) == scg.Status.OUTSIDE_SET
 
@@ -293,7 +293,7 @@ def test_the_stages_are_kept_whatever_the_proposer_notes():
     work = drafted(line())
     work.head.planned = 2**63 - 2
     passed, kept, _ = offered(work, [0.1, 0])
-    assert not passed or kept[1][1]["gain"] == -0.5
+    assert not passed or kept.stages[1]["gain"] == -0.5
 
 
 def test_a_state_outside_the_terminal_set_is_off_course():
@@ -305,7 +305,7 @@ def test_a_state_outside_the_terminal_set_is_off_course():
     work.head.block = 500
     passed, kept, memory = offered(work, [0.0, 0.0, 0])
     assert passed
-    kept[0][0].age = 5
+    kept.head.age = 5
     work.kernels.read_point(work.tube, np.array([0.49, 0.79, 0]), memory)  # it stops at 0.80
     assert work.kernels.audit(work.tube, kept)
 

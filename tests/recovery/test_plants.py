@@ -93,3 +93,22 @@ def test_another_release_keeps_the_queue_and_not_the_plan(monkeypatch):
     monkeypatch.setattr("safe_corridor_gym.filtering.recovery.prover_version", lambda: "later")
     memory = pickle.loads(stored)._engine._one.memory[0]
     assert np.isnan(memory[:100]).all() and memory[-1] == 1.0
+
+
+def test_a_robot_that_cannot_reverse_stops_at_a_wall_and_can_still_turn():
+    robot = scg.Problem(
+        dt=0.1,
+        barriers=["x <= 1"],
+        states={
+            "x": {"derivative": "speed*cos(heading)", "domain": [-4, 4]},
+            "y": {"derivative": "speed*sin(heading)", "domain": [-4, 4]},
+            "heading": {"derivative": "turn", "domain": [-np.inf, np.inf]},
+        },
+        inputs={"speed": [0, 1], "turn": [-1, 1]},
+    )
+    env = scg.SafetyWrapper(
+        scg.ProblemEnv(robot, reward="x"), method="recovery", on_failure="raise"
+    )
+    env.reset(seed=0, options={"state": [0.0, 0.0, 0.0]})
+    assert [env.step([1.0, 0.0]) for _ in range(80)][-1][4]["state"][0] > 0.97
+    assert min(env.step([1.0, 1.0])[4]["state"][0] for _ in range(60)) < 0.5

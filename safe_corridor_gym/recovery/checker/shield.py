@@ -7,12 +7,19 @@ It works in a tube of its own, and believes nothing that the proposer says.
 
 # ruff: noqa: F403, F405
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     import numpy as np
 
     from safe_corridor_gym.recovery.checker.terminal import *
+
+
+class Plan(NamedTuple):
+    head: Record
+    stages: Array
+    records: Array
+    slot: Array  # the head as an array of one, which can be assigned to
 
 
 @glue
@@ -60,41 +67,38 @@ def check(tube: Record, head: Record, plan: Array, records: Array, laws: Array) 
 
 
 @glue
-def offer(tube: Record, draft: Any, kept: Any, laws: Array) -> bool:
+def offer(tube: Record, draft: Plan, kept: Plan, laws: Array) -> bool:
     """Keep the draft if it passes. Nothing else may write to the kept plan."""
-    heads, plan, records = draft
-    if not check(tube, heads[0], plan, records, laws):
+    head, plan, records, _ = draft
+    if not check(tube, head, plan, records, laws):
         return False
-    kept[0][0] = heads[0]
-    kept[0][0].age, kept[0][0].proved = 0, 1
+    kept.slot[0] = head
+    kept.head.age, kept.head.proved = 0, 1
     for d in range(COLUMNS - ACTING):
-        kept[0][0].doubts[d] = tube.point[ACTING + d]
-    for i in range(max(heads[0].length, min(heads[0].planned, len(plan) - 2) + 1) + 1):
-        kept[1][i] = plan[i]
-    for i in range(heads[0].entry + 1):
-        kept[2][i] = records[i]
+        kept.head.doubts[d] = tube.point[ACTING + d]
+    for i in range(max(head.length, min(head.planned, len(plan) - 2) + 1) + 1):
+        kept.stages[i] = plan[i]
+    for i in range(head.entry + 1):
+        kept.records[i] = records[i]
     return True
 
 
 @inline
-def is_on_course(tube: Record, kept: Any) -> bool:
+def is_on_course(tube: Record, kept: Plan) -> bool:
     """Whether the measurement is in the box around the kept tube, as it is if the model holds."""
-    head = kept[0][0]
+    head, end = kept.head, kept.stages[kept.head.length]
     agrees = True
     for j in range(STATE):
         if head.age <= head.entry:
-            centre, radius = kept[2][head.age].centre[j], kept[2][head.age].radius[j]
+            centre, radius = kept.records[head.age].centre[j], kept.records[head.age].radius[j]
         else:
-            centre, radius = kept[1][head.length].state[j], head.box[j]
+            centre, radius = end.state[j], head.box[j]
         noise = measurement_error(tube, j, abs(centre) + radius)
         agrees &= abs(tube.measured[j] - centre) <= up(radius + noise)
-    # In the terminal box, a sample is safe only while the commands keep within their caps.
+    # The terminal box is wider than the set, and a command past its cap tells them apart.
     for i in range(INPUTS if head.age > head.entry else 0):
-        command, rest = (
-            command_of(kept[1][head.length], tube.measured, i),
-            kept[1][head.length].input[i],
-        )
-        agrees &= abs(command - rest) <= up(head.cap[i] + ROUND * abs(rest))
+        feedback = command_of(end, tube.measured, i) - end.input[i]
+        agrees &= abs(feedback) <= up(head.cap[i] + ROUND * abs(end.input[i]))
     return agrees
 
 
@@ -107,9 +111,9 @@ def command_of(stage: Record, measured: Array, i: int) -> float:
 
 
 @inline
-def follow(tube: Record, kept: Any, applied: Array) -> None:
+def follow(tube: Record, kept: Plan, applied: Array) -> None:
     """The kept plan's input for this sample."""
-    head = kept[0][0]
+    stage = kept.stages[min(kept.head.age, kept.head.length)]
     for i in range(INPUTS):
-        applied[i] = actuate(command_of(kept[1][min(head.age, head.length)], tube.measured, i), i)
-    head.age += 1
+        applied[i] = actuate(command_of(stage, tube.measured, i), i)
+    kept.head.age += 1

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import numpy as np
 
-    from safe_corridor_gym.recovery.proposer.search import *
+    from safe_corridor_gym.recovery.proposer.approach import *
 
 
-@inline
-def plan_in(memory: Array, stages: int) -> Any:
+@glue
+def plan_in(memory: Array, stages: int) -> Plan:
     """A row of floats as a head, stages and records. NaN in it reads as a plan not proved."""
     middle = HEAD_SIZE + stages * STAGE_SIZE
-    head, plan = memory[:HEAD_SIZE].view(HEAD), memory[HEAD_SIZE:middle].view(STAGE)
-    return head, plan, memory[middle : middle + stages * RECORD_SIZE].view(RECORD)
+    slot, plan = memory[:HEAD_SIZE].view(HEAD), memory[HEAD_SIZE:middle].view(STAGE)
+    records = memory[middle : middle + stages * RECORD_SIZE].view(RECORD)
+    return Plan(slot[0], plan, records, slot)
 
 
 @routine
@@ -39,9 +40,9 @@ def read_point(tube: Record, point: Array, memory: Array) -> int:
 
 
 @routine
-def audit(tube: Record, kept: Any) -> int:
+def audit(tube: Record, kept: Plan) -> int:
     """Why the kept plan no longer holds at this sample, if it does not."""
-    head, code = kept[0][0], 0
+    head, code = kept.head, 0
     if head.proved != 1 or head.age - head.entry + 1 >= head.lasts:
         return int(OUTSIDE_SET)
     # Two readings of a constant signal differ by half its extent at most.
@@ -58,18 +59,18 @@ def proposed(action: float, i: int) -> float:
 
 
 @glue
-def choose(work: Any, draft: Any, kept: Any, last: Array, smoothing: float, acts: bool) -> int:
+def choose(work: Work, draft: Plan, kept: Plan, last: Array, smoothing: float, acts: bool) -> int:
     """Let the proposer find a plan and, if it `acts`, one that suits `guide.wanted`.
 
     `last` holds the last applied input, and then the input that was wanted.
     """
-    guide = work[1][0]
-    guide.pushed = kept[0][0].proved == 1 and pushes_on(guide, last)
+    guide = work.guide
+    guide.pushed = kept.head.proved == 1 and pushes_on(guide, last)
     if acts and not guide.pushed and try_action(work, draft, kept):
         return 0
-    if kept[0][0].proved != 1:
+    if kept.head.proved != 1:
         find_plan(work, draft, kept)
-    if kept[0][0].proved == 1 and acts:
+    if kept.head.proved == 1 and acts:
         for i in range(INPUTS if smoothing > 0.0 and np.isfinite(last[0]) else 0):
             pull = smoothing / (1.0 + smoothing) * (last[i] - guide.wanted[i])
             guide.wanted[i] = actuate(guide.wanted[i] + pull, i)
@@ -134,7 +135,7 @@ def filter_rows(
     """With DECLINE_TROUBLE, a step that might lose the guarantee is left UNSOLVED. With ONLY_FIND,
     a row's code says only whether a plan was found."""
     tube, guide = tubes[0], guides[0]
-    work = (tubes[1:], guides, homes, nodes, laws, tubes[:1])
+    work = Work(tubes[1], guide, homes, nodes, laws, tube)
     draft, everything, acts = plan_in(scratch, tube.stages), 0, not mode & ONLY_FIND
     for n in range(len(points)):
         row = memory[n if acts else 0]
@@ -145,15 +146,15 @@ def filter_rows(
         if mode & DECLINE_TROUBLE and (code or lapse):
             return int(UNSOLVED)
         if not code & NOT_FINITE:
-            kept[0][0].proved = acts and lapse == 0
+            kept.head.proved = acts and lapse == 0
             for i in range(INPUTS):
                 guide.wanted[i] = actuate(proposed(actions[n, i], i), i)
             code |= choose(work, draft, kept, row[len(row) - STATE - 2 * INPUTS :], smoothing, acts)
-            code |= 0 if kept[0][0].proved == 1 else OUTSIDE_SET
+            code |= 0 if kept.head.proved == 1 else OUTSIDE_SET
         if acts and not code & NOT_FINITE:
-            if kept[0][0].proved == 1:
+            if kept.head.proved == 1:
                 follow(tube, kept, applied[n])
-                kept[0][0].proved = not code & LOST  # or it may leave its tube unseen
+                kept.head.proved = not code & LOST  # or it may leave its tube unseen
             else:
                 steer_back(guide, nodes, applied[n])
                 keep_admissible(applied[n])
@@ -182,7 +183,7 @@ def audit_rows(tubes: Array, after: Array, codes: Array, memory: Array, judging:
             kept = plan_in(memory[n], tubes[0].stages)
             code = code or audit(tubes[0], kept) & flags
             if code and judging:
-                kept[0][0].proved = 0
+                kept.head.proved = 0
             codes[n] |= code
             everything |= code
     return everything
@@ -194,12 +195,12 @@ def prove_terminal(tubes: Array, laws: Array, scratch: Array, index: int, spare:
 
     The law allows for `spare` more noise, so that it covers goals that slid or were rounded.
     """
-    (heads, plan, records), law = plan_in(scratch, tubes[0].stages), laws[index]
+    (head, plan, records, _), law = plan_in(scratch, tubes[0].stages), laws[index]
     law.lasts = 0.0
-    if model_terminal(tubes[0], plan[0], heads[0], law, records[0]):
+    if model_terminal(tubes[0], plan[0], head, law, records[0]):
         for i in range(ROWS):
             law.noise[i] = up(up(law.noise[i])) + spare * (law.inner[i] == 1.0)
-        prove_law(law, min(heads[0].block, MAX_BLOCK))
+        prove_law(law, min(head.block, MAX_BLOCK))
     return float(law.lasts)
 
 

@@ -68,13 +68,13 @@ def arrival(tube: Record, guide: Record, home: Record, laws: Array, state: Array
 
 
 @routine
-def roll_out(work: Any, draft: Any, count: int, forced: bool) -> bool:
+def roll_out(work: Work, draft: Plan, count: int, forced: bool) -> bool:
     """Draft a plan that tracks `count` nodes and then heads home. False if it would surely fail.
 
     If `forced`, it begins with `guide.first`.
     """
-    tubes, guides, homes, nodes, laws, _ = work
-    tube, guide, (heads, plan, _) = tubes[0], guides[0], draft
+    tube, guide, homes, nodes, laws, _ = work
+    head, plan = draft.head, draft.stages
     home, probe = homes[guide.home], nodes[len(nodes) - 1]
     smallest = home.sizes - 1
     for j in range(STATE):
@@ -91,8 +91,8 @@ def roll_out(work: Any, draft: Any, count: int, forced: bool) -> bool:
             aim(tube, guide, home, smallest)
         size = arrival(tube, guide, home, laws, probe.at) if step else -1
         if size >= 0:
-            heads[0].length, heads[0].planned = step, count
-            end_plan(guide, home, heads[0], stage, size)
+            head.length, head.planned = step, count
+            end_plan(guide, home, head, stage, size)
             for later in range(step, count + 1 if count else 0):  # the next step's first guess
                 steer(plan[later + 1], nodes[later].at, home.gain)
             return True

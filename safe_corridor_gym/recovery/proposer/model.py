@@ -6,12 +6,23 @@ the ends of each input and the faces of the input polytope.
 
 # ruff: noqa: F403, F405
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     import numpy as np
 
     from safe_corridor_gym.recovery.checker.shield import *
+
+
+class Work(NamedTuple):
+    """`tube` is the proposer's own scratch space. `checker` and `laws` are only handed on."""
+
+    tube: Record
+    guide: Record
+    homes: Array
+    nodes: Array
+    laws: Array
+    checker: Record
 
 
 @inline

@@ -19,10 +19,10 @@ BOUNDARY = 0.9  # the share of a slack or dual that one step may use
 
 
 @summing
-def relinearise(work: Any, count: int, kept: Any, resuming: bool) -> None:
+def relinearise(work: Work, count: int, kept: Plan, resuming: bool) -> None:
     """Find each node's slopes and margins. If `resuming`, lay them along the kept plan first."""
-    tube, guide, nodes, head = work[0][0], work[1][0], work[3], kept[0][0]
-    home = work[2][guide.home]
+    tube, guide, nodes, head = work.tube, work.guide, work.nodes, kept.head
+    home = work.homes[guide.home]
     for j in range(STATE):
         nodes[0].at[j] = tube.measured[j]
     for j in range(PLANT):
@@ -32,7 +32,7 @@ def relinearise(work: Any, count: int, kept: Any, resuming: bool) -> None:
         if resuming:
             # Past its arrival, a plan holds the rest of the path that it came from, if any.
             index = min(step + head.age, max(head.length, head.planned))
-            stage = kept[1][index + (head.length <= index <= head.planned)]
+            stage = kept.stages[index + (head.length <= index <= head.planned)]
             for i in range(INPUTS):
                 node.at[STATE + i] = command_of(stage, node.at, i)
             leave_room(guide, node, node, 1.0)
