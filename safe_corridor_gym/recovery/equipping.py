@@ -89,7 +89,7 @@ def _install(work: Workspace, design: Design, index: int) -> None:
     settle = family @ along @ family[:n].T @ metric
     settle[np.abs(settle) < 1e-10] = 0.0
     record.settle = scale[:, None] * settle / x
-    record.slide = (family[:n] @ along @ family[:n].T * np.outer(x, x))[:plant, :plant]
+    record.slide = (family @ along @ family[:n].T * np.outer(scale, x))[:, :plant]
     across = (np.eye(n) - settle[:n]) / x
     record.metric = ARRIVAL / inside * across.T @ cost @ across
     moves = settle.any(axis=1)

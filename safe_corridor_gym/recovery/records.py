@@ -88,7 +88,7 @@ def record_types(shape: Shape) -> dict[str, np.dtype]:
                 "gain": (inputs, state),
                 "value metric": (state, state),
                 "settle": (wide, state),
-                "slide": (plant, plant),
+                "slide": (wide, plant),
                 "inner near": (state,),
                 "box": (SIZES, state),
                 "cap": (SIZES, mixed),
@@ -127,7 +127,7 @@ def record_types(shape: Shape) -> dict[str, np.dtype]:
                 "step worst urge": (),
             },
             whole="substeps horizon longest patience starts roams adapts "
-            "home pushed learned offers iterations",
+            "home pushed modest learned offers iterations",
             whole_arrays={"usable aimed": (SIZES,)},
         ),
     }

@@ -96,3 +96,11 @@ def pushes_on(guide: Record, last: Array) -> bool:
         refused += gap * (last[INPUTS + i] - last[i])
     # Among choices, holding still takes switching.
     return BETWEEN == 0 and refused > 1e-6 and again > 0.7 * refused
+
+
+@inline
+def take_stock(guide: Record, head: Record, last: Array) -> None:
+    """Vary the search while plans fail: a plant at rest would fail the same way for ever."""
+    age = head.age if head.proved == 1 else 0
+    guide.pushed = age > 0 and age % 8 < 7 and pushes_on(guide, last)
+    guide.modest = age % 8 >= 3  # only the smallest terminal set

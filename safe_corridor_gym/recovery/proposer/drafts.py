@@ -58,7 +58,7 @@ def arrival(tube: Record, guide: Record, home: Record, laws: Array, state: Array
             return -1
     for j in range(STATE if home.drifts else 0):
         guide.target[j] = state[j]
-    for size in range(home.sizes):
+    for size in range(home.sizes - 1 if guide.modest else 0, home.sizes):
         if home.drifts or (size < home.sizes - 1 and not guide.aimed[size]):
             aim(tube, guide, home, size)
             guide.aimed[size] = True

@@ -49,12 +49,12 @@ def stand_clear(tube: Record, guide: Record, home: Record, size: int) -> bool:
             short = need - tube.value[PLANT + k]
             if short > 0.0:
                 clear, along = False, 0.0
-                for i in range(PLANT):
+                for i in range(WIDE):
                     guide.rows[i] = 0.0
                     for j in range(PLANT):
                         guide.rows[i] += home.slide[i, j] * tube.slope[PLANT + k, j]
-                    along += guide.rows[i] * tube.slope[PLANT + k, i]
-                for i in range(PLANT if along > 0.0 else 0):
+                    along += guide.rows[i] * tube.slope[PLANT + k, i] if i < PLANT else 0.0
+                for i in range(WIDE if along > 0.0 else 0):
                     guide.goal[size, i] += (short + 0.05 * need) / along * guide.rows[i]
         if clear:
             return True
