@@ -160,8 +160,8 @@ def find_direction(guide: Record, home: Record, nodes: Array, count: int, urge: 
 def take_step(guide: Record, nodes: Array, count: int) -> float:
     """Go as far along the direction as slacks and duals allow. Returns the share taken.
 
-    `guide.worst` is then the least margin of a limit, or of an input if negative,
-    as far as the slopes tell.
+    `guide.worst` is then the least margin, as far as the slopes tell. That of an input, or at the
+    end, counts only if it is negative.
     """
     primal = dual = -BOUNDARY  # the fastest relative falls
     for j in range(STATE):
@@ -200,7 +200,7 @@ def take_step(guide: Record, nodes: Array, count: int) -> float:
             node.slack[k] *= 1.0 + primal * node.weight[k]
             node.dual[k] *= 1.0 + dual * node.pull[k]
             margin = node.margin[k] + primal * node.rise[k]
-            if margin < worst * guide.room[k] and (k < LIMITS or margin < 0.0):
+            if margin < worst * guide.room[k] and (margin < 0.0 or (k < LIMITS and step < count)):
                 worst = margin / guide.room[k]
     guide.worst = worst
     return primal
