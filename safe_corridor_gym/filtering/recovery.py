@@ -1,9 +1,11 @@
 """Runs the recovery method's kernels, on several threads if the batch is large."""
 
 import importlib
+import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache, partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from safe_corridor_gym.proof.certificate import prover_version
 from safe_corridor_gym.recovery.compiled import AS_FLOAT32, DECLINE_TROUBLE
 from safe_corridor_gym.recovery.workspace import Workspace
 
-ROWS_IN_A_SHARE = 8
+ROWS_FOR_A_THREAD = 32
 
 
 class RecoveryEngine(Engine):
@@ -56,26 +58,36 @@ class RecoveryEngine(Engine):
 
     def _filter(self, batch: Batch, as_float32: bool) -> int:
         rows, options = len(batch.codes), (self.smoothing, AS_FLOAT32 * as_float32)
-        threads = min(self.threads, rows // (4 * ROWS_IN_A_SHARE))
+        threads = min(self.threads, rows // ROWS_FOR_A_THREAD)
         if threads < 2:
             return int(self._filter_rows(*self.work.arrays, *batch, *options))
         while len(self._workspaces) < threads:
             self._workspaces.append(self.certificate.workspace())
-        size = max(ROWS_IN_A_SHARE, rows // (32 * threads))
-        starts = iter(range(0, rows, size))  # rows differ in cost, so each thread takes the next
+        # Rows differ in cost, so each thread takes the next share, and the shares shrink.
+        ends = [0]
+        while ends[-1] < rows:
+            ends.append(ends[-1] + max(2, (rows - ends[-1]) // (2 * threads)))
+        spans = iter([slice(*pair) for pair in pairwise(ends)])
 
         def run(work: Workspace) -> None:
-            for start in starts:
-                share = (array[start : start + size] for array in batch)
-                self._filter_rows(*work.arrays, *share, *options)
+            for span in spans:
+                self._filter_rows(*work.arrays, *(array[span] for array in batch), *options)
 
-        # A pool for each call: one that was kept would not survive a fork.
-        with ThreadPoolExecutor(threads - 1) as pool:
-            others = pool.map(run, self._workspaces[1:threads])
+        others = [_pool(os.getpid()).submit(run, work) for work in self._workspaces[1:threads]]
+        try:
             run(self.work)
-            list(others)
+        finally:
+            wait(others)  # they write to the memory, which an interrupted step puts back
+        for other in others:
+            other.result()
         return int(np.bitwise_or.reduce(batch.codes))
 
     def _check(self, batch: Batch, after: np.ndarray) -> int:
         found: int = self._audit_rows(after, batch.codes, batch.memory, True)
         return found
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Kept, since a new thread takes milliseconds to reach a free core. A fork needs its own."""
+    return ThreadPoolExecutor(os.cpu_count())
