@@ -113,7 +113,7 @@ def record_types(shape: Shape) -> dict[str, np.dtype]:
                 "scale damping": (wide,),
                 "room give needed": (shape.constraints,),
                 "apart periodic settles": (state,),
-                "wanted first urgency inner_input": (inputs,),
+                "wanted last first urgency inner_input": (inputs,),
                 "target": (state,),
                 "goal": (SIZES, wide),
                 "rows": (rows,),

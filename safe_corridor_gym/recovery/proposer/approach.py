@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 CLEAR = 0.06  # a path with this share of every limit's room is not pressed against any
 BETWEEN = min(max(2 * int(CHOICE_COUNT.max()) - 3, 0), 15)  # tries among choices
 SNAP = 0.1  # how near the first input must come before a steady push is tried as it is
+RATTLE = 0.2  # a change of the input in one step, as a share of its room
 STANDOFF = 0.006  # the share of a limit's room at which a steady push is held
 
 
@@ -62,13 +63,15 @@ def approach_action(work: Work, draft: Plan, kept: Plan) -> bool:
         if guide.worst < -0.01 and not is_last:
             continue
         choose_feedback(guide, homes[guide.home], nodes, count)
-        # A steady push is heeded less while the path is closer to a limit than STANDOFF.
-        slack = min(max(guide.worst / STANDOFF, 0.25), 4.0)
-        draft.head.urge = min(max(guide.urge * slack**0.05, URGE / 50), 2 * URGE)
-        distance = 0.0
+        distance, jolt = 0.0, 0.0
         for i in range(INPUTS):
-            gap = abs(nodes[0].at[STATE + i] - guide.wanted[i])
-            distance = max(distance, gap / guide.scale[STATE + i])
+            own, scale = nodes[0].at[STATE + i], guide.scale[STATE + i]
+            distance = max(distance, abs(own - guide.wanted[i]) / scale)
+            jolt = max(jolt, abs(own - guide.last[i]) / scale)
+        # A steady push is heeded less while the path is within STANDOFF of a limit, or it rattles.
+        slack = 0.25 if guide.pushed and jolt > RATTLE else guide.worst / STANDOFF
+        heed = min(max(slack, 0.25), 4.0) ** 0.05
+        draft.head.urge = min(max(guide.urge * heed, URGE / 50), URGE)
         insisting = not guide.pushed or distance < SNAP or guide.worst > CLEAR
         is_ready = share > 0.7 or guide.pushed or is_last
         # Where there are choices, those in between are tried in turn, nearest first.
@@ -91,6 +94,7 @@ def pushes_on(guide: Record, last: Array) -> bool:
     """Whether the policy asks again for most of what it was refused at the last step."""
     again, refused = 0.0, 0.0
     for i in range(INPUTS):
+        guide.last[i] = last[i]
         gap = (last[INPUTS + i] - last[i]) * guide.urgency[i]
         again += gap * (guide.wanted[i] - last[i])
         refused += gap * (last[INPUTS + i] - last[i])
