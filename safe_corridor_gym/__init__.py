@@ -1,4 +1,4 @@
-"""Safe reinforcement learning behind a proved sampled-data barrier filter."""
+"""Safe reinforcement learning behind a safety filter that is proved by machine."""
 
 from safe_corridor_gym.envs import ProblemEnv
 from safe_corridor_gym.envs.registration import register_tasks
@@ -20,7 +20,7 @@ from safe_corridor_gym.support.errors import (
 )
 from safe_corridor_gym.wrappers import SafetyWrapper, VectorSafetyWrapper
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Certificate",

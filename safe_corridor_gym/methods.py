@@ -48,23 +48,43 @@ def certify(
     is one value or one per barrier. Those left out are searched for, and those given are checked.
 
     Args:
+        problem: The plant and its constraints.
         margin: "taylor", "lipschitz" (the paper's SD-ZCBFII) or "global" (the original SD-ZCBF).
         alpha: The slope of alpha(h). The last two margins also take a function of h, such as
-            "2*h + h**3".
-        a: The trigger level. The filter acts only where h <= a.
-        b: How far below zero the constants must hold.
-        k: The gain that lifts a barrier of higher relative degree.
-        budget: The most boxes that any one search may examine. The time allowed grows with it.
+            "2*h + h**3". It is 1/dt for "taylor" without sensor error or delay, and is otherwise
+            searched for.
+        a: The trigger level. The filter acts only where h <= a. By default it is just high enough.
+        b: How far below zero the constants must hold. By default it is a millionth of the
+            barrier's depth, or of 1 if that is less.
+        k: The gain that lifts a barrier of higher relative degree. The set grows with it, so the
+            search, from 1/dt down to 1e-12 of that, ends within 3% of the largest that is proved.
+            Coupled barriers share it.
+        budget: The most boxes that any one search may examine. The barrier method gives up after
+            15 s of processor time without a proof, or longer in proportion to a larger budget.
         cache: Reuse and keep the proof on disk.
         remedies: After a refusal, spend some seconds looking for changes that pass.
         progress: Show a progress bar on standard error.
         method: "barrier", "recovery", or "auto" for the one that keeps more. By default it is
-            "barrier", unless only recovery can take the Problem.
-        lift: "linear", or "braking", which certifies more where stopping takes a distance.
+            "barrier", unless only recovery can take the Problem. "auto" takes the barrier method
+            if a short search keeps the domain and covers 97% of what recovery does, or if recovery
+            fails.
+        lift: "linear", or "braking", which certifies more where stopping takes a distance. It
+            searches for k and each barrier's deceleration, and keeps the linear lift if that is
+            better.
 
     Raises:
         NotCertified: The condition is refuted, or is undecided within the budget.
         InputError: The Problem or a parameter is outside what the method covers.
+
+    Examples:
+        >>> problem = scg.Problem(
+        ...     dt=0.1,
+        ...     barriers=["abs(x) <= 1"],
+        ...     states={"x": {"derivative": "x + u", "domain": [-2, 2], "disturbance": 0.3}},
+        ...     inputs={"u": [-2, 2]},
+        ... )
+        >>> scg.certify(problem, method="auto").method
+        'barrier'
     """
     if not isinstance(problem, Problem):
         raise InputError(f"Expected a Problem, not {shorten(problem)}. See Problem.from_file.")

@@ -16,7 +16,7 @@ _OUTCOMES, _new = outcome_table(Status), tuple.__new__
 
 
 class FilterResult(NamedTuple):
-    """For a batch, each field has one row for each state, and `status` holds integers.
+    """What the filter did. In a batch each field has a row a state, and `status` is integers.
 
     Attributes:
         action: The input to apply: float32 if the proposed one was, and float64 otherwise.
@@ -35,16 +35,33 @@ class FilterResult(NamedTuple):
 
 
 class SafetyFilter:
-    """Returns the input nearest the proposed one that keeps the state safe for the whole step.
+    """Returns an input that keeps the state safe, as near the proposed one as its method allows.
 
     Args:
         certificate: From `certify`. One that was read from a file is first proved again.
         smoothing: The weight of |u_k - u_(k-1)|^2 in the projection, on triggered steps.
-        solver: "daqp" or "osqp", for steps on which coupled rows bind together.
+        solver: "daqp" or "osqp", for steps on which coupled rows bind together. The recovery
+            method does not use it.
         on_failure: When an assumption fails, "warn" once or "raise" GuaranteeLost.
 
     With smoothing, a delay or the recovery method, a filter remembers one plant (or one for each
-    row of a batch): call `reset` between runs. Threads may share a filter, and then take turns.
+    row of a batch): call `reset` between runs. Threads may share a filter, and then take turns. A
+    recovery batch of 64 rows or more runs on NUMBA_NUM_THREADS threads. Calls are quickest with
+    float64 arrays that hold every derivative that the Problem declares.
+
+    Examples:
+        >>> problem = scg.Problem(
+        ...     dt=0.1,
+        ...     barriers=["abs(x) <= 1"],
+        ...     states={"x": {"derivative": "x + u", "domain": [-2, 2], "disturbance": 0.3}},
+        ...     inputs={"u": [-2, 2]},
+        ... )
+        >>> safety_filter = scg.SafetyFilter(scg.certify(problem))
+        >>> safety_filter([0.0], [2.0]).intervened
+        False
+        >>> safety_filter([[0.0], [0.9]], [[2.0], [2.0]]).action.round(2)
+        array([[ 2.  ],
+               [-0.37]])
     """
 
     def __init__(

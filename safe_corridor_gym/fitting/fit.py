@@ -39,6 +39,10 @@ def fit_disturbance(
     A bound that the Problem declares is never lowered. A likely wrong dt, sign or state order
     gives a warning.
 
+    A step counts if the model says that it stays safe and could still stop. Uncertain parameters
+    take their one best value, and a sensor's noise counts as error, so read the true state if you
+    can.
+
     Args:
         env: One environment, with actions in physical units and no safety wrapper.
         problem: Its model.

@@ -52,6 +52,19 @@ class Problem:
         barrier_texts: For each of `barriers`, the constraint as it was written.
 
     A Problem cannot be changed; `replace` makes a variant.
+
+    Examples:
+        >>> problem = scg.Problem(
+        ...     dt=0.1,
+        ...     barriers=["abs(x) <= 1"],
+        ...     states={"x": {"derivative": "x + u", "domain": [-2, 2], "disturbance": 0.3}},
+        ...     inputs={"u": [-2, 2]},
+        ... )
+        >>> problem.barriers
+        (1 - x, x + 1)
+        >>> problem.replace(dt=0.05).save("plant.toml")
+        >>> scg.Problem.from_file("plant.toml").dt
+        0.05
     """
 
     def __init__(
@@ -119,7 +132,7 @@ class Problem:
 
     @classmethod
     def from_file(cls, path: PathLike) -> "Problem":
-        """Read a TOML problem file."""
+        """Read a TOML problem file, in UTF-8, UTF-16 or UTF-32."""
         try:
             data = read_toml(path)
         except InputError as error:
@@ -151,11 +164,13 @@ class Problem:
     ) -> "Problem":
         """Derive the equations of up to 16 hinge and slide joints, without contacts and stops.
 
-        The states are the joints, then NAME_rate for each. The inputs are the controls.
+        The states are the joints, then NAME_rate for each. The inputs are the controls: an unnamed
+        one is u0, u1 and so on, and one named like a joint gains _ctrl.
 
         Args:
             model: A MuJoCo environment, or with `dt` an MjModel or the path of an XML file.
-            barriers: They may also use NAME_x, NAME_y and NAME_z of a body or a site.
+            barriers: They may also use NAME_x, NAME_y and NAME_z of a body or a site, unless a
+                joint has that name.
             domain: Ranges by the states' names, in place of those that are estimated.
             keys: Other keys of a problem, such as `parameters` or `delay`.
         """

@@ -54,6 +54,13 @@ class Program:
 
     The first steps are the inputs, in order. `results` holds the step of each output.
     Outputs may use the names in `definitions`, each of which may use those before it.
+
+    Examples:
+        >>> import sympy
+        >>> x, u = sympy.symbols("x u")
+        >>> program = scg.Program([x, u], [x**2 + u])
+        >>> program.evaluate([np.array([1.0, 2.0]), 0.5])
+        [array([1.5, 4.5])]
     """
 
     def __init__(

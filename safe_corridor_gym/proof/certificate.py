@@ -39,6 +39,25 @@ class Certificate(ABC):
         conditions: For each barrier, its parameters, constants, levels and row.
         guards: For each state, the range from which it cannot leave the domain in one step.
         proved_here: False if it was read from a file or altered. The filter then proves it again.
+
+    A certificate file is JSON with `"format": "safe-corridor-certificate"` and a `format_version`:
+    1 for the linear lift on a problem of format 1, and otherwise 2, with a `method`. It holds the
+    Problem, each barrier's parameters and constants (or recovery's terminal sets and tuning), the
+    assumptions and a checksum. Infinity is the text "inf". An edited file is refused.
+
+    Examples:
+        >>> problem = scg.Problem(
+        ...     dt=0.1,
+        ...     barriers=["abs(x) <= 1"],
+        ...     states={"x": {"derivative": "x + u", "domain": [-2, 2], "disturbance": 0.3}},
+        ...     inputs={"u": [-2, 2]},
+        ... )
+        >>> certificate = scg.certify(problem)
+        >>> certificate.contains([[0.9], [1.1]])
+        array([ True, False])
+        >>> certificate.save("proof.json")
+        >>> scg.Certificate.load("proof.json", problem).verify() == certificate
+        True
     """
 
     method: ClassVar[str] = ""
@@ -164,6 +183,7 @@ class Certificate(ABC):
         return plain | {"checksum": _checksum(plain)}
 
     def save(self, path: PathLike) -> None:
+        """Write a certificate file."""
         write_atomic(path, json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n")
 
     @classmethod

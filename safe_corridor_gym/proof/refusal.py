@@ -11,6 +11,8 @@ from safe_corridor_gym.support.errors import SafeCorridorError
 
 
 class Verdict(StrEnum):
+    """How a proof ended. See NotCertified."""
+
     PROVED = "proved"
     REFUTED = "refuted"
     UNDECIDED = "undecided"
@@ -55,6 +57,19 @@ class NotCertified(SafeCorridorError):
         reason: What failed, and where.
         counterexample: The point that refutes it. None if undecided.
         remedies: Changes under which the proof was run again and passed.
+
+    Examples:
+        >>> problem = scg.Problem(
+        ...     dt=0.1,
+        ...     barriers=["abs(x) <= 1"],
+        ...     states={"x": {"derivative": "x + u", "domain": [-2, 2], "disturbance": 0.3}},
+        ...     inputs={"u": [-2, 2]},
+        ... )
+        >>> try:
+        ...     scg.certify(problem.replace(inputs={"u": [-1, 1]}))
+        ... except scg.NotCertified as refusal:
+        ...     print(refusal.verdict, refusal.remedies[0])
+        refuted Wider input limits...
     """
 
     def __init__(

@@ -7,7 +7,25 @@ import numpy as np
 
 
 class Status(IntFlag):
-    """Zero on an ordinary step, whether or not the filter changed the action."""
+    """Zero on an ordinary step, whether or not the filter changed the action.
+
+    Attributes:
+        OUTSIDE_SET: The state is not covered by the certificate.
+        SIGNAL_OUT_OF_BOUNDS: A signal, or one of its derivatives, is outside its bounds.
+        LEAVING_DOMAIN: A state may leave its domain, or the time its range.
+        MODEL_MISMATCH: The plant moved further than the model allows.
+        INFEASIBLE: No input meets the barrier method's rows. The one that does best by the worst
+            triggered row was applied, with ties going to the policy.
+        ACTION_REPLACED: Before filtering, a NaN in the action became the admissible value nearest
+            zero, or an infinity became that limit. The guarantee stands.
+        SOLVER_FALLBACK: The solver's answer failed its check, and a checked input further from the
+            policy's was applied. The guarantee stands.
+
+    Examples:
+        >>> status = scg.Status(17)  # such as info["status"]
+        >>> [flag.name for flag in status]
+        ['OUTSIDE_SET', 'INFEASIBLE']
+    """
 
     OK = 0
     OUTSIDE_SET = 1
