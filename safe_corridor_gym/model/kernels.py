@@ -5,7 +5,7 @@ A kernel module is generated text (a Problem's constants and expressions) follow
 
     @inline          pasted into its callers
     @routine         called
-    @glue            pasted before compiling, since Numba builds all that a function calls anew
+    @glue            pasted before compiling, for a result that Numba cannot return
     @summing         a routine whose sums may be reordered and fused, so that they vectorise
     @kernel(types)   called from Python. With `nogil=True`, threads run it side by side.
 
@@ -14,6 +14,7 @@ damaged one is built again. NaN, and rounding outside `@summing`, follow IEEE 75
 """
 
 import contextlib
+import gc
 import hashlib
 import importlib
 import os
@@ -126,10 +127,12 @@ def _checksum(folder: Path) -> str:
 
 def _execute(name: str, source: str, folder: Path | None) -> None:
     """Run the source held in memory. The copy on disk only tells Numba where to cache."""
+    from safe_corridor_gym.model.linking import part_options  # Numba is slow to import
+
     numba: Any = importlib.import_module("numba")
     module = sys.modules[name] = ModuleType(name)
     filename = f"<{name}>" if folder is None else str(folder / _SOURCE)
-    inner = _OPTIONS | {"no_cpython_wrapper": True}
+    inner = _OPTIONS | part_options()
     module.__dict__.update(
         __file__=filename,
         np=np,
@@ -140,8 +143,13 @@ def _execute(name: str, source: str, folder: Path | None) -> None:
         summing=numba.njit(**inner | {"fastmath": {"reassoc", "contract"}}),
         kernel=lambda types, **more: numba.njit(types, cache=bool(folder), **_OPTIONS, **more),
     )
+    collecting = gc.isenabled()
+    gc.disable()  # a tenth of a compile, for garbage that can wait until its end
     try:
         exec(compile(source, filename, "exec"), module.__dict__)
     except BaseException:
         del sys.modules[name]
         raise
+    finally:
+        if collecting:
+            gc.enable()

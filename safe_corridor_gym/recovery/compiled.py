@@ -144,6 +144,9 @@ class Compiled:
         )
         return [
             "inf, nan = np.inf, np.nan",
+            # As Python's own for two values, which Numba is slow to compile.
+            "min = inline(lambda a, b: b if b < a else a)",
+            "max = inline(lambda a, b: b if b > a else a)",
             *(f"{name} = {value!r}" for name, value in scalars.items()),
             *(f"{name} = np.array({np.array(a).tolist()})" for name, a in arrays.items()),
             *(f"{name} = np.array({[*a.tolist(), 0]}, np.uint64)" for name, a in patterns),

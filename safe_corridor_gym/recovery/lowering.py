@@ -149,16 +149,20 @@ def generator_map(name: str, outputs: range, inputs: range) -> str:
     It is written out so that the matrix stays in registers, and one pass serves every row. The
     generators are padded with zeros to a whole number of LANES.
     """
-    pairs = [(i, j) for i in range(len(outputs)) for j in range(len(inputs))]
-    loop = [f"x{j} = tube.generators[{row}, g]" for j, row in enumerate(inputs)]
+    columns, rows = range(len(inputs)), range(len(outputs))
+    loop = [f"x = {''.join(f'tube.generators[{row}, g], ' for row in inputs)}"]
     for i, row in enumerate(outputs):
-        loop.append(f"y = {' + '.join(f'm{i}_{j} * x{j}' for j in range(len(inputs)))}")
-        loop += [f"tube.generators[{row}, g] = y", f"size{i} += abs(y)"]
-    lines = [f"m{i}_{j} = matrix[{i}, {j}]" for i, j in pairs]
-    lines += [f"size{i} = 0.0" for i in range(len(outputs))]
+        loop += [f"tube.generators[{row}, g] = y = {name}_dot(m{i}, x)", f"size{i} += abs(y)"]
+    lines = [f"m{i}, size{i} = {name}_row(matrix, np.int64({i})), 0.0" for i in rows]
     lines += ["for g in range((tube.count + LANES - 1) // LANES * LANES):", *_indented(loop)]
-    lines += [f"tube.sizes[{i}] = size{i}" for i in range(len(outputs))]
-    return "\n".join(["@summing", f"def map_to_{name}(tube, matrix):", *_indented(lines)])
+    lines += [f"tube.sizes[{i}] = size{i}" for i in rows]
+    return "\n".join(
+        [
+            f"{name}_row = inline(lambda m, i: ({''.join(f'm[i, {j}], ' for j in columns)}))",
+            f"{name}_dot = summing(lambda m, x: {' + '.join(f'm[{j}] * x[{j}]' for j in columns)})",
+            *("@summing", f"def map_to_{name}(tube, matrix):", *_indented(lines)),
+        ]
+    )
 
 
 def input_ranges(problem: Problem) -> np.ndarray:

@@ -1,7 +1,11 @@
+import gc
+import math
 import subprocess
 import sys
 
-from safe_corridor_gym.model import kernels
+import pytest
+
+from safe_corridor_gym.model import kernels, linking
 
 STUCK = """
 from safe_corridor_gym.model.kernels import load_kernels
@@ -35,3 +39,26 @@ def test_the_cache_may_be_deleted_during_a_compile(tmp_path, monkeypatch):
     source = f"import shutil; shutil.rmtree({str(tmp_path)!r}, ignore_errors=True)\n"
     source += "@kernel('f8(f8)')\ndef twice(x): return 2 * x"
     assert kernels.load_kernels(source).twice(2.0) == 4
+
+
+PARTS = """
+half = inline(lambda x: x / 2.0)
+@routine
+def spiral(x):
+    for _ in range(9):
+        x = np.sin(x) + half(x)
+    return x
+@kernel('f8(f8)')
+def whole(x): return spiral(x) - half(x)
+"""
+
+
+@pytest.mark.parametrize("last_version", [linking.LAST_VERSION, (0, 0)])
+def test_parts_give_pythons_result_however_they_are_built(last_version, tmp_path, monkeypatch):
+    monkeypatch.setenv("SAFE_CORRIDOR_CACHE", str(tmp_path))
+    monkeypatch.setattr(linking, "LAST_VERSION", last_version)
+    x = 0.3
+    for _ in range(9):
+        x = math.sin(x) + x / 2
+    assert kernels.load_kernels(f"{PARTS}# {last_version}").whole(0.3) == pytest.approx(x - 0.15)
+    assert gc.isenabled()

@@ -13,12 +13,12 @@ def noise(guide):
     return guide.iterations / 1073741824.0 - 1.0
 
 
-@glue
+@routine
 def try_action(work, draft, kept):
     return False
 
 
-@glue
+@routine
 def approach_action(work, draft, kept):
     guide, plan, old = work.guide, draft.stages, kept.head
     draft.slot[0] = old

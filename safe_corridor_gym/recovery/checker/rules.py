@@ -147,7 +147,7 @@ def rule_cos(a: Term) -> Term:
 def rule_tanh(a: Term) -> Term:
     d, slope = swing(a), 1.0 / np.cosh(a[0]) ** 2
     # |tanh''(x)| is at most 0.77, 2|x| and 8 exp(-2|x|).
-    curve = min(0.385, abs(a[0]) + d, up(4.0 * np.exp(2.0 * (d - abs(a[0])))))
+    curve = min(min(0.385, abs(a[0]) + d), up(4.0 * np.exp(2.0 * (d - abs(a[0])))))
     return unary(np.tanh(a[0]), a, slope, min(curve * d * d, 2.0 + slope * d))
 
 
@@ -155,7 +155,7 @@ def rule_tanh(a: Term) -> Term:
 def rule_arctan(a: Term) -> Term:
     d, slope = swing(a), 1.0 / (1.0 + a[0] * a[0])
     # |arctan''(x)| is at most 0.65, 2|x| and 2/|x|^3.
-    curve = min(0.325, abs(a[0]) + d, up(1.0 / max(abs(a[0]) - d, 1.0) ** 3))
+    curve = min(min(0.325, abs(a[0]) + d), up(1.0 / max(abs(a[0]) - d, 1.0) ** 3))
     return unary(np.arctan(a[0]), a, slope, min(curve * d * d, 3.15 + slope * d))
 
 

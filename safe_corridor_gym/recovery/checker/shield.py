@@ -22,7 +22,7 @@ class Plan(NamedTuple):
     slot: Array  # the head as an array of one, which can be assigned to
 
 
-@glue
+@routine
 def terminal_law(tube: Record, head: Record, plan: Array, record: Record, laws: Array) -> int:
     """The index of a law that is proved for the plan's end, or -1. Law 0 is scratch space."""
     if not model_terminal(tube, plan[head.length], head, laws[0], record):
@@ -33,7 +33,7 @@ def terminal_law(tube: Record, head: Record, plan: Array, record: Record, laws: 
     return 0 if laws[0].lasts > 0.0 else -1
 
 
-@glue
+@routine
 def check(tube: Record, head: Record, plan: Array, records: Array, laws: Array) -> bool:
     """Whether the plan is safe from `tube.measured`. Writes `head.entry` + 1 records."""
     head.entry = 0
@@ -66,7 +66,7 @@ def check(tube: Record, head: Record, plan: Array, records: Array, laws: Array) 
     return False
 
 
-@glue
+@routine
 def offer(tube: Record, draft: Plan, kept: Plan, laws: Array) -> bool:
     """Keep the draft if it passes. Nothing else may write to the kept plan."""
     head, plan, records, _ = draft

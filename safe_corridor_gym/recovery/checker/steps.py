@@ -58,7 +58,7 @@ def proposed(action: float, i: int) -> float:
     return action if np.isfinite(action) else actuate(0.0 if np.isnan(action) else action, i)
 
 
-@glue
+@routine
 def choose(work: Work, draft: Plan, kept: Plan, last: Array, smoothing: float, acts: bool) -> int:
     """Let the proposer find a plan and, if it `acts`, one that suits `guide.wanted`.
 

@@ -10,13 +10,13 @@ if TYPE_CHECKING:
     from safe_corridor_gym.recovery.proposer.search import *
 
 CLEAR = 0.06  # a path with this share of every limit's room is not pressed against any
-BETWEEN = min(max(2 * int(CHOICE_COUNT.max()) - 3, 0), 15)  # tries among choices
+BETWEEN = int(np.clip(2 * CHOICE_COUNT.max() - 3, 0, 15))  # tries among choices
 SNAP = 0.1  # how near the first input must come before a steady push is tried as it is
 RATTLE = 0.2  # a change of the input in one step, as a share of its room
 STANDOFF = 0.006  # the share of a limit's room at which a steady push is held
 
 
-@glue
+@routine
 def try_action(work: Work, draft: Plan, kept: Plan) -> bool:
     """The quick way: the wanted input, then the nearest home's own feedback."""
     tube, guide, nodes = work.tube, work.guide, work.nodes
@@ -41,7 +41,7 @@ def step_toward(guide: Record, own: Array, share: float) -> bool:
     return is_new
 
 
-@glue
+@routine
 def approach_action(work: Work, draft: Plan, kept: Plan) -> bool:
     """Bend the kept plan until it begins with the wanted input, or as near to it as it will go.
 

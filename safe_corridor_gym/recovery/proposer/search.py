@@ -82,7 +82,7 @@ def draw_line(work: Work, count: int, haste: float) -> None:
             nodes[step].at[j] = goal + (left * (tube.measured[j] - goal) if j < STATE else 0.0)
 
 
-@glue
+@routine
 def find_plan(work: Work, draft: Plan, kept: Plan) -> bool:
     """Look for any plan. On failure, `guide.first` is an input that steers toward safety."""
     tube, guide, homes, nodes = work.tube, work.guide, work.homes, work.nodes
