@@ -22,7 +22,7 @@ EXAMPLES = {
     "leaderboard_entry.py": r"(?s)0 violations.*accepted.*The page is",
 }
 RUN_IN_OTHER_TESTS = {"train_sb3.py", "pendulum_sac.py", "inverted_pendulum_sac.py"}
-RUN_IN_OTHER_TESTS |= {"inverted_pendulum.py", "reacher.py"}
+RUN_IN_OTHER_TESTS |= {"inverted_pendulum.py", "reacher.py", "double_pendulum.py"}
 
 
 def blocks(page, language):

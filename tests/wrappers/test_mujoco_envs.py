@@ -32,3 +32,11 @@ def test_sac_falls_only_without_the_filter(tmp_path, monkeypatch, capsys):
         r"with the filter: 0 falls.*\n.*without: [1-9]\d* falls", capsys.readouterr().out
     )
     assert (tmp_path / "sac.png").stat().st_size > 10_000
+
+
+def test_the_double_pendulum_is_pushed_to_the_end_of_its_rail_and_stays_up(capsys):
+    assert sum(map(bool, (EXAMPLES / "double_pendulum.py").read_text().splitlines()[1:])) <= 12
+    env = runpy.run_path(str(EXAMPLES / "double_pendulum.py"))["env"]
+    assert ": 0 falls" in capsys.readouterr().out and 0.8 < abs(env.point[0]) < 0.95
+    counts, _ = attack("InvertedDoublePendulum-v5", env, range(1))
+    assert counts["steps"] == 1000 and counts["failed"] == counts["unguaranteed"] == 0
