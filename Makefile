@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt $(INSTALL_FLAGS)
 
 LOWEST := $(VENV)-lowest
 CORE_TESTS ?= $(wildcard $(addprefix tests/,model proof barrier recovery filtering wrappers envs))
