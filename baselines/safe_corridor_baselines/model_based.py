@@ -45,9 +45,10 @@ class ModelBasedAgent(Agent):
         self._width = gym.spaces.flatdim(self._env.observation_space)
         self._told = ~np.isnan(self._env.task.decode(self._env.reset(seed=0)[0][None])[0])
 
-    def _certified(self) -> Any:
+    def _certified(self, lift: str | None = None) -> Any:
+        """The wrapper's certificate, or else one that is made with this lift."""
         if self._certificate is None:
-            self._certificate = scg.SafetyWrapper(copy.deepcopy(self._env)).certificate
+            self._certificate = scg.SafetyWrapper(copy.deepcopy(self._env), lift=lift).certificate
         return self._certificate
 
     def _checked(self, observations: np.ndarray) -> np.ndarray:
@@ -73,23 +74,39 @@ def checked_env(env: gym.Env, user: str) -> Any:
             f"{user} builds its model from the expressions of a single ProblemEnv, and "
             f"{env} is not one."
         )
-    problem = plant.problem
-    if problem.needs_recovery or problem.delay or problem.uncertain or problem.sensor_error.any():
-        raise scg.InputError(
-            f"{user} models a smooth plant in continuous time, affine in inputs that have no "
-            "choices, with no delay, sensor error or uncertain parameter. This Problem is not one."
-        )
+    if obstacle := _obstacle(plant.problem):
+        raise scg.InputError(f"{user} models a smooth plant in continuous time, but {obstacle}.")
     if not isinstance(plant.task.reward, sympy.Expr):
         raise scg.InputError(
             f"{user} differentiates the reward, so give it as an expression, not as a function."
         )
-    if any(hasattr(part, "is_kink") for part in plant.task.reward.atoms(sympy.Function)):
+    if _has_kink(plant.task.reward):
         raise scg.InputError(
             f"{user} differentiates the reward, so it cannot hold abs, min, max or clip."
         )
     plant = copy.deepcopy(plant)
     plant.render_mode = None
     return plant
+
+
+def _obstacle(problem: scg.Problem) -> str | None:
+    """What keeps the equations from being differentiated and integrated as they stand."""
+    if problem.discrete:
+        return "this one moves in discrete time"
+    if any(problem.choices):
+        return "an input of this one takes only listed values"
+    if problem.uncertain:
+        return f"this one's parameter {problem.uncertain[0]} is uncertain"
+    equations = (*problem.dynamics, *problem.barriers)
+    if any(map(_has_kink, equations)):
+        return "this one's equations hold abs, min, max or clip"
+    if any(each.free_symbols - {*problem.variables, *problem.inputs} for each in equations):
+        return "this one's definitions are too large to paste into its equations"
+    return None
+
+
+def _has_kink(expression: sympy.Expr) -> bool:
+    return any(hasattr(part, "is_kink") for part in expression.atoms(sympy.Function))
 
 
 def checked_seed(seed: int) -> int:

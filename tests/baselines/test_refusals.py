@@ -11,11 +11,13 @@ from safe_corridor_baselines.optimum.search import optimal_inputs
 PLANTS = Path(__file__).parent.parent / "plants"
 
 
-@pytest.mark.parametrize("name", ["cartpole_v1", "highway", "noisy_corridor"])
-def test_what_cannot_be_modelled_is_refused(name):
+@pytest.mark.parametrize(
+    ("name", "cause"), [("cartpole_v1", "discrete time"), ("doubtful_cartpole", "is uncertain")]
+)
+def test_what_cannot_be_modelled_is_refused(name, cause):
     env = scg.ProblemEnv(PLANTS / f"{name}.toml")
     for use in (baselines.DPC, baselines.MPC, lambda env: optimal_inputs(env, 0)):
-        with pytest.raises(scg.InputError, match="models a smooth plant"):
+        with pytest.raises(scg.InputError, match=f"models a smooth plant.*{cause}"):
             use(env)
 
 
