@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,9 +28,11 @@ class Plant:
         point: The current value of each of `problem.variables`. Steps change it in place.
             Its states are those that the sensor measures.
         certification_hint: What in this environment's arguments may keep it from being certified.
+        recovery_hint: A saved recovery certificate, which a safety wrapper proves again and uses.
     """
 
     point: np.ndarray
+    recovery_hint: Path | None = None
     _fixed = _ALWAYS_FIXED
 
     def __init_subclass__(cls) -> None:

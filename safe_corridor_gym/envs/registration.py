@@ -10,6 +10,11 @@ _ENTRY_POINTS = {
     "SafePointMass-v0": ("PointMassEnv", "point_mass_vector"),
     "SafeUnicycle-v0": ("UnicycleEnv", "unicycle_vector"),
     "SafeFreeFlyer-v0": ("FreeFlyerEnv", "free_flyer_vector"),
+    "SafeCorridorNoisy-v0": ("NoisyCorridorEnv", "noisy_corridor_vector"),
+    "SafeCartPole-v0": ("CartPoleEnv", "cartpole_vector"),
+    "SafeQuadrotor2D-v0": ("Quadrotor2DEnv", "quadrotor_2d_vector"),
+    "SafeRover-v0": ("RoverEnv", "rover_vector"),
+    "SafeQuadrotor3D-v0": ("Quadrotor3DEnv", "quadrotor_3d_vector"),
 }
 TASK_IDS = tuple(_ENTRY_POINTS)
 

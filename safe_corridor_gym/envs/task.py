@@ -22,10 +22,11 @@ class Task:
         problem: The plant and its constraints.
         reward: An expression in `variables` after a step and the inputs held during it, or the
             user's function.
-        observation: Expressions in `variables`. Preview columns follow them.
+        observation: Expressions in `variables`. Queued inputs follow them, then preview columns.
         steps: The length of an episode.
         targets: Like `problem.signals`, but seen by the reward and the observation only.
         aim: For some states' names, the value that the reward pulls toward.
+        queued: How many columns hold the inputs that a delay keeps waiting, the next to act first.
     """
 
     problem: Problem
@@ -34,6 +35,7 @@ class Task:
     steps: int
     targets: Mapping[str, tuple[Symbol, ...]] = field(default_factory=dict)
     aim: Mapping[str, Expr] = field(default_factory=dict)
+    queued: int = 0
 
     @cached_property
     def variables(self) -> tuple[Symbol, ...]:

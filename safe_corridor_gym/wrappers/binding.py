@@ -9,7 +9,6 @@ import numpy as np
 from safe_corridor_gym.filtering.engine import checked_weight
 from safe_corridor_gym.filtering.engines import engine_for
 from safe_corridor_gym.filtering.status import Alarm
-from safe_corridor_gym.methods import certify
 from safe_corridor_gym.model.points import as_numbers
 from safe_corridor_gym.model.problem import Problem
 from safe_corridor_gym.proof.certificate import Certificate
@@ -22,8 +21,9 @@ from safe_corridor_gym.wrappers.agreement import (
     check_sample_time,
 )
 from safe_corridor_gym.wrappers.choices import INDEXED, Choices
+from safe_corridor_gym.wrappers.hints import certify_with_hint
 from safe_corridor_gym.wrappers.rebuilding import Pickled, restored
-from safe_corridor_gym.wrappers.task import find_task
+from safe_corridor_gym.wrappers.task import each_attribute, find_task
 
 Reader = Callable[[Any], Any]
 _FOR_CERTIFY = ("method", "lift", "margin", "alpha", "a", "b", "k")
@@ -70,12 +70,7 @@ class Binding:
             raise InputError(
                 f"A Certificate fixes {', '.join(given)}. Pass the Problem, or certify again."
             )
-        try:
-            certificate = certify(source, **given) if isinstance(source, Problem) else source
-        except NotCertified as no:
-            hint = self.task.certification_hint if self.task else ""
-            reason = f"{no.reason}\n{hint}" if hint else no.reason
-            raise NotCertified(no.verdict, reason, no.counterexample, no.remedies) from None
+        certificate = self._certified(source, given) if isinstance(source, Problem) else source
         self.engine = engine_for(certificate, arguments["smoothing"], arguments["solver"], alarm)
         self._check_readers()
         self._point_source = None
@@ -104,6 +99,15 @@ class Binding:
         """What `safe_action` holds where the plant got nothing."""
         values = np.tile(self.engine.problem.resting_input, (*self.batch, 1))
         return self.choices.indices(values) if self.choices else values.astype(self.space.dtype)
+
+    def _certified(self, problem: Problem, given: dict[str, Any]) -> Certificate:
+        saved = next(iter(each_attribute(self.env, "recovery_hint")), None) if self.task else None
+        try:
+            return certify_with_hint(problem, given, saved)
+        except NotCertified as no:
+            hint = self.task.certification_hint if self.task else ""
+            reason = f"{no.reason}\n{hint}" if hint else no.reason
+            raise NotCertified(no.verdict, reason, no.counterexample, no.remedies) from None
 
     def _ask(self, name: str) -> Any:
         reader = self.readers[name]

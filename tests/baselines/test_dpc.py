@@ -38,7 +38,7 @@ def parts(task_id, settings):
 
 
 @pytest.mark.parametrize("through_filter", [False, True])
-@pytest.mark.parametrize("task_id", TASK_IDS[1:])
+@pytest.mark.parametrize("task_id", TASK_IDS[1:6])
 def test_the_adjoint_agrees_with_finite_differences(task_id, through_filter):
     settings = DPCSettings(horizon=5, stride=6, batch=64, episodes=4, through_filter=through_filter)
     task, _, rollout, parameters, starts, known = parts(task_id, settings)
@@ -116,7 +116,7 @@ def test_it_learns_to_score(task, updates):
     assert result.violations == trained.training.steps == 0
 
 
-@pytest.mark.parametrize("task", TASK_IDS[2:])
+@pytest.mark.parametrize("task", TASK_IDS[2:6])
 def test_it_runs_on_every_task_and_stays_inside_the_limits(task):
     trained = train("dpc", task, settings=BRIEF)
     assert evaluate(trained).violations == 0

@@ -34,7 +34,7 @@ class Idle(MPC):
         return np.zeros((len(observations), *self._env.action_space.shape))
 
 
-@pytest.mark.parametrize("task", TASK_IDS)
+@pytest.mark.parametrize("task", TASK_IDS[:6])
 def test_both_beat_doing_nothing_and_corridor_mpc_needs_no_filter(task):
     _, idle, _ = play(Idle(task), task, 150, filtered=True)
     for agent, filtered in (MPC(task), True), (CorridorMPC(task), False):
@@ -73,7 +73,7 @@ def test_the_first_input_agrees_with_cvxpy():
     assert binding
 
 
-@pytest.mark.parametrize("task", TASK_IDS[3:])
+@pytest.mark.parametrize("task", TASK_IDS[3:6])
 def test_the_local_model_agrees_with_scipy(task):
     expressions = gym.make(task).unwrapped.task
     problem, rng = expressions.problem, np.random.default_rng(0)

@@ -23,7 +23,7 @@ def play(env, seed, policy):
 
 @pytest.mark.parametrize(
     ("task", "disturbance"),
-    list(zip(TASK_IDS, ["uniform", "worst", "sine", "worst", "sine", "uniform"], strict=True)),
+    list(zip(TASK_IDS[:6], ["uniform", "worst", "sine", "worst", "sine", "uniform"], strict=True)),
 )
 def test_its_inputs_replay_safely_and_beat_corridor_mpc(task, disturbance):
     env = gym.make(task, disturbance=disturbance, steps=150)

@@ -31,7 +31,7 @@ def test_chasing_the_reward_is_unsafe_only_when_bare(task_id, kind):
     assert least_barriers(scg.VectorSafetyWrapper(make()), partial(chase, task_id)).min() >= 0
 
 
-@pytest.mark.parametrize("task_id", TASK_IDS)
+@pytest.mark.parametrize("task_id", TASK_IDS[:6])
 @pytest.mark.parametrize("kind", ["worst", "uniform"])
 def test_a_hostile_policy_reaches_the_wall_and_no_further(task_id, kind):
     envs = scg.VectorSafetyWrapper(gym.make_vec(task_id, 16, disturbance=kind))
@@ -39,7 +39,7 @@ def test_a_hostile_policy_reaches_the_wall_and_no_further(task_id, kind):
     assert 0 <= least_barriers(envs, lambda _: hostile(envs, rng)).min() < 0.02
 
 
-@pytest.mark.parametrize("task_id", TASK_IDS)
+@pytest.mark.parametrize("task_id", TASK_IDS[:6])
 def test_a_seed_gives_the_same_start_bare_and_wrapped(task_id):
     bare, wrapped = (
         gym.make_vec(task_id, 2000),

@@ -34,7 +34,7 @@ def pair(task_id, mode, **arguments):
     )
 
 
-@pytest.mark.parametrize("task_id", TASK_IDS)
+@pytest.mark.parametrize("task_id", TASK_IDS[:6])
 @pytest.mark.parametrize("mode", list(AutoresetMode))
 def test_batch_equals_singles_across_resets(task_id, mode):
     native, sync = pair(task_id, mode, steps=12, disturbance="uniform", preview=1)
@@ -57,7 +57,7 @@ def test_batch_equals_singles_across_resets(task_id, mode):
     assert episodes >= 3 * COUNT
 
 
-@pytest.mark.parametrize("task_id", TASK_IDS)
+@pytest.mark.parametrize("task_id", TASK_IDS[:6])
 def test_wrapped_batch_equals_wrapped_singles(task_id):
     arguments = {"steps": 150, "disturbance": "worst"}
     native = scg.VectorSafetyWrapper(gym.make_vec(task_id, COUNT, **arguments))

@@ -18,6 +18,11 @@ class Actuator:
         if self.problem.delay:
             self._queue[rows] = self.problem.resting_input
 
+    def waiting(self) -> np.ndarray:
+        """For each episode, a row of the inputs on their way, as they will act."""
+        limits = self.problem.input_limits
+        return self._queue.clip(limits[:, 0], limits[:, 1]).reshape(len(self._queue), -1)
+
     def deliver(self, actions: np.ndarray, moving: np.ndarray) -> None:
         """Replace the actions of the `moving` rows with the inputs that take effect now."""
         if self.problem.input_constraints or any(self.problem.choices):

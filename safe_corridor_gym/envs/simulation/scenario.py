@@ -67,7 +67,8 @@ class Scenario:
         measured = self._box.copy()
         measured[: len(problem.states)] += problem.sensor_error[:, None] * [-1, 1]
         seen = enclose(problem.program(task.observation, task.variables), measured.tolist())
-        self._seen = np.vstack([seen, *[self.curves.limits[:, 0]] * self.preview])
+        queue = np.tile(problem.input_limits, (problem.delay, 1))[: task.queued]
+        self._seen = np.vstack([seen, queue, *[self.curves.limits[:, 0]] * self.preview])
         self.observation_box = np.clip(self._seen, -_FLOAT32_MAX, _FLOAT32_MAX)
 
     def observation_space(self) -> Box:

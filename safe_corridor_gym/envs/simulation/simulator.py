@@ -50,6 +50,7 @@ class Simulator:
         box, steps = scenario.observation_box, min(time_limit, self.task.steps)
         self._rules = buffers.Rules(box, push.value, steps, scenario.longest_substep)
         self._needs_python = not self._actuator.is_direct or callable(scenario.disturbance)
+        self._appends = bool(self.task.queued or scenario.preview)
         self.limit_starts((), self.problem.domain)
 
     @cached_property
@@ -175,8 +176,8 @@ class Simulator:
         """Report on every episode as it stands."""
         self.resting[:] = True
         self._advance(report)
-        if self.scenario.preview:
-            self._write_preview(report)
+        if self._appends:
+            self._append_columns(report)
 
     def step(self, report: Report) -> bool:
         """Apply `actions`, and return whether any episode ended."""
@@ -186,8 +187,8 @@ class Simulator:
         ended = self._advance(report)
         if ended and ended != Outcome.ENDED:
             raise self._failure(Outcome(ended))
-        if self.scenario.preview:
-            self._write_preview(report)
+        if self._appends:
+            self._append_columns(report)
         if moving is not None:
             applied = np.clip(self.actions, *self.problem.input_limits.T)
             for i in moving[~report.ends[TERMINATED, moving]]:
@@ -196,10 +197,14 @@ class Simulator:
             self._charge_for_leaving(report)
         return ended != 0
 
-    def _write_preview(self, report: Report) -> None:
-        ahead = self.problem.dt * np.arange(1, self.scenario.preview + 1)
-        values = self._trace(self._paths.shapes, self.points[:, -1:] + ahead)[..., 0]
-        report.observations[:, len(self.task.observation) :] = values.reshape(len(values), -1)
+    def _append_columns(self, report: Report) -> None:
+        columns, queued = report.observations[:, len(self.task.observation) :], self.task.queued
+        if queued:
+            columns[:, :queued] = self._actuator.waiting()[:, :queued]
+        if self.scenario.preview:
+            ahead = self.problem.dt * np.arange(1, self.scenario.preview + 1)
+            values = self._trace(self._paths.shapes, self.points[:, -1:] + ahead)[..., 0]
+            columns[:, queued:] = values.reshape(len(values), -1)
 
     def _prepare(self) -> None:
         moving = np.flatnonzero(~self.resting)

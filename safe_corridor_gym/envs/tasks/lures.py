@@ -35,6 +35,7 @@ class LureEnv(ProblemEnv):
     """
 
     _file = "corridor"
+    _start_radius = 0.2**0.5
     _lures: Sequence[Sinusoid] = (Sinusoid(0.7, 1.3, phase=None),)
 
     def __init__(
@@ -55,16 +56,15 @@ class LureEnv(ProblemEnv):
             lure, lure_rate = targets[name] = signal_symbols(name, 2)
             courses[name] = Course(wave, wave.ranges(2))
             aim[x.name] = r + lure
-            proposal[x] = r + exact(0.2**0.5) * chance
+            proposal[x] = r + exact(self._start_radius) * chance
             columns.append(
                 (x, 2 * (x - r), 2 * r, 4 * r_rate, 2 * (r + lure - x), r_rate + lure_rate)
             )
         misses = [x - aim[x.name] for x in problem.states]
         reward = -squares(10, misses) - squares(0.0001, problem.inputs)
         observation = tuple(entry for group in zip(*columns, strict=True) for entry in group)
-        task = Task(
-            problem, reward, observation, episode_length(problem, steps, 1000), targets, aim
-        )
+        length, queued = episode_length(problem, steps, 1000), problem.delay * len(problem.inputs)
+        task = Task(problem, reward, observation, length, targets, aim, queued)
         self._launch(Scenario(task, courses, disturbance, preview, proposal=proposal), render_mode)
 
 
@@ -89,6 +89,31 @@ class Corridor3DEnv(LureEnv):
 
     _file = "corridor_3d"
     _lures = tuple(Sinusoid(0.5, frequency, phase=None) for frequency in (1.3, 1.1, 0.9))
+
+
+class NoisyCorridorEnv(LureEnv):
+    """SafeCorridorNoisy-v0: the lure, seen through a noisy sensor and chased a sample late.
+
+    Plant: noisy_corridor.toml. x' = x + u + w, |u| <= 2, |w| <= 0.3, h = 0.2 - (x - r)^2,
+        dt = 0.01 s. The sensor gives y, within 0.01 of x. An action takes effect one step later,
+        and the first step gets u = 0.
+    Target: g = r + lure, with r = 0.5 sin(t/2 + a) and lure = 0.7 sin(1.3 t + b). Each episode
+        draws the phases.
+    Action: u.
+    Observation: [y, 2 (y - r), 2 r, 4 r', 2 (g - y), g', the queued u].
+    Reward: -(10 (x - g)^2 + 0.0001 u^2), with the true x and g after the step, and the u that
+        acted during it.
+    Start: |x - r| <= 0.35 at random, or `options["state"]`.
+    End: truncated after 1,000 steps. Terminated, at a charge, if |x| > 4.
+
+    Args:
+        reference: "sine", or any reference of ProblemEnv that is within the Problem's bounds.
+        preview: Appends r and lure at this many coming samples to the observation.
+        disturbance, steps, render_mode: As in ProblemEnv.
+    """
+
+    _file = "noisy_corridor"
+    _start_radius = 0.35
 
 
 class PointMassEnv(ProblemEnv):

@@ -10,7 +10,7 @@ from safe_corridor_gym.envs.simulation.disturbances import Disturbance
 from safe_corridor_gym.envs.simulation.scenario import Scenario
 from safe_corridor_gym.envs.simulation.starts import dice
 from safe_corridor_gym.envs.task import Task
-from safe_corridor_gym.envs.tasks.common import packaged_problem, squares
+from safe_corridor_gym.envs.tasks.common import bearings, packaged_problem, squares
 from safe_corridor_gym.model.expressions import Expr, exact, symbol
 
 _PILLARS = ((1.0, 0.0, 0.5), (-1.0, 0.5, 0.6))  # x, y and radius, as in the problem file
@@ -49,9 +49,8 @@ class UnicycleEnv(ProblemEnv):
         goal_x, goal_y = symbol("goal_x"), symbol("goal_y")
         cos, sin = sympy.cos(heading), sympy.sin(heading)
         observation = [x / 2, y / 2, cos, sin, (goal_x - x) / 2, (goal_y - y) / 2]
-        for east, north in [(goal_x, goal_y), *((exact(a), exact(b)) for a, b, _ in _PILLARS)]:
-            observation.append((cos * (east - x) + sin * (north - y)) / 2)
-            observation.append((cos * (north - y) - sin * (east - x)) / 2)
+        sights = [(goal_x, goal_y), *((exact(a), exact(b)) for a, b, _ in _PILLARS)]
+        observation += bearings(x, y, heading, sights)
         reward = -squares(1, [x - goal_x, y - goal_y]) - squares(0.01, [v]) - squares(0.001, [turn])
         targets = {"goal_x": (goal_x,), "goal_y": (goal_y,)}
         length = episode_length(problem, steps, 300)
