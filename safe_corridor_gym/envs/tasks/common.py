@@ -19,7 +19,7 @@ def packaged_problem(name: str) -> Problem:
 
 
 def packaged_hint(name: str) -> Path:
-    """Written by `python -m safe_corridor_gym.envs.tasks.tune`."""
+    """Written by `python -m safe_corridor_gym.wrappers.tune_hints`."""
     return PROBLEMS / f"{name}.json"
 
 

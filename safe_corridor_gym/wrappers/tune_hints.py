@@ -1,16 +1,21 @@
-"""Writes the recovery hints again: `python -m safe_corridor_gym.envs.tasks.tune [ID ...]`."""
+"""Writes the tasks' hints again: `python -m safe_corridor_gym.wrappers.tune_hints [ID ...]`."""
 
 import argparse
 from typing import Any
 
 import gymnasium as gym
+from gymnasium.envs.registration import EnvSpec
 
-from safe_corridor_gym.envs.registration import TASK_IDS
 from safe_corridor_gym.methods import certify
 
 
+def _is_ours(spec: EnvSpec) -> bool:
+    return str(spec.entry_point).startswith("safe_corridor_gym.")
+
+
 def main() -> None:
-    plants: dict[str, Any] = {task: gym.make(task).unwrapped for task in TASK_IDS}
+    ours = [task for task, spec in gym.registry.items() if _is_ours(spec)]
+    plants: dict[str, Any] = {task: gym.make(task).unwrapped for task in ours}
     hinted = {task: plant for task, plant in plants.items() if plant.recovery_hint}
     parser = argparse.ArgumentParser(description="Tune and save the tasks' recovery certificates.")
     parser.add_argument("tasks", nargs="*", metavar="ID", help=f"default: {' '.join(hinted)}")
