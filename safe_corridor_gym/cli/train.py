@@ -4,16 +4,22 @@ import argparse
 import tomllib
 from typing import Any
 
-from safe_corridor_gym.leaderboard import PROTOCOL, train
+from safe_corridor_gym.leaderboard import train
 from safe_corridor_gym.leaderboard.agents.agent import agent_names, find_agent, resolve_settings
-from safe_corridor_gym.leaderboard.protocol import registered_task
+from safe_corridor_gym.leaderboard.protocol import (
+    PROTOCOLS,
+    RANKED_TASKS,
+    TASKS,
+    protocol_for,
+    registered_task,
+)
 from safe_corridor_gym.leaderboard.records import to_data, to_json
 from safe_corridor_gym.support.errors import InputError, shorten
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("agent", help=f"{', '.join(agent_names())}, or module:Class")
-    parser.add_argument("--task", required=True, metavar="ID", help=", ".join(PROTOCOL.tasks))
+    parser.add_argument("--task", required=True, metavar="ID", help=", ".join(TASKS))
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
     parser.add_argument("--out", metavar="DIR", help="a new or empty folder for the agent")
     parser.add_argument("--no-filter", action="store_true", help="train without the safety filter")
@@ -25,32 +31,45 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="override a setting, as in --set hidden=[64,64]; may be repeated",
     )
     parser.add_argument("--show-settings", action="store_true", help="print the settings and stop")
+    parser.add_argument(
+        "--protocol",
+        type=int,
+        choices=PROTOCOLS,
+        help="it names the task's filter; default: 1 for its six tasks, and 2 for the others",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     overrides = dict(_override(text) for text in args.set)
+    task = registered_task(args.task)
+    protocol = protocol_for(task, args.protocol)
     if args.show_settings:
-        settings = resolve_settings(
-            find_agent(args.agent)[1], registered_task(args.task), overrides
-        )
+        settings = resolve_settings(find_agent(args.agent)[1], task, overrides)
         print(to_json(to_data(settings)).rstrip())
         return 0
     if not args.out:
         raise InputError("Say where to save the agent (--out).")
     training = train(
         args.agent,
-        args.task,
+        task,
         seed=args.seed,
         out=args.out,
         filtered=not args.no_filter,
         settings=overrides,
         progress=True,
+        protocol=protocol,
     ).training
     print(
         f"Saved to {args.out} after {training.seconds:.1f} s and {training.steps:,} environment "
         f"steps, with {training.violations:,} violations and {training.interventions:,} "
-        f"interventions.\nScore it with: safe-corridor evaluate {args.out}"
+        "interventions."
     )
+    if training.unguaranteed:
+        print(f"The filter's guarantee did not hold on {training.unguaranteed:,} steps.")
+    if task in RANKED_TASKS:
+        print(f"Score it with: safe-corridor evaluate {args.out}")
+    else:
+        print(f"No protocol scores or ranks {task}. In Python, load_agent opens the folder.")
     return 0
 
 

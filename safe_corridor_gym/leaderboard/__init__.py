@@ -1,4 +1,4 @@
-"""Train agents, score policies under one protocol, and rank the results."""
+"""Train agents, score policies under a protocol, and rank the results."""
 
 import sys
 
@@ -8,15 +8,17 @@ from safe_corridor_gym.leaderboard.agents.training import TrainedAgent, load_age
 from safe_corridor_gym.leaderboard.agents.training_run import TrainingRun
 from safe_corridor_gym.leaderboard.entries.evaluation import evaluate
 from safe_corridor_gym.leaderboard.entries.verification import verify
-from safe_corridor_gym.leaderboard.protocol import PROTOCOL
+from safe_corridor_gym.leaderboard.protocol import PROTOCOL, PROTOCOLS, Protocol
 from safe_corridor_gym.leaderboard.scoring import results
 from safe_corridor_gym.leaderboard.scoring.results import Evaluation
 from safe_corridor_gym.leaderboard.site.build import build_site
 
 __all__ = [
     "PROTOCOL",
+    "PROTOCOLS",
     "Agent",
     "Evaluation",
+    "Protocol",
     "TrainedAgent",
     "TrainingRun",
     "build_site",

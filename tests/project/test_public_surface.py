@@ -25,7 +25,7 @@ MODULES = (
     "safe_corridor_baselines",
 )
 ONLY_RETURNED = {"Certificate", "Counterexample", "Episode", "Evaluation", "Task", "TrainedAgent"}
-ONLY_RETURNED |= {"TrainingRun", "NotCertified", "GuaranteeLost"}
+ONLY_RETURNED |= {"Protocol", "TrainingRun", "NotCertified", "GuaranteeLost"}
 
 
 def signature(function):

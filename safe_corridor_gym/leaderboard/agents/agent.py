@@ -73,7 +73,7 @@ class Agent:
 
 
 class Zero(Agent):
-    """Proposes no input at all. Under the default filter it scores 0, by definition."""
+    """Proposes no input at all. Under protocol 1's filter it scores 0, by definition."""
 
     def __init__(self, task: str, settings: Any, seed: int) -> None:
         super().__init__(task, settings, seed)
@@ -123,6 +123,11 @@ def check_complete(kind: type[Agent], name: str, stored: bool) -> None:
     missing = [f"{m}()" for m in ("act", *learned) if getattr(kind, m) is getattr(Agent, m)]
     if missing:
         raise InputError(f"Agent {name} must define {' and '.join(missing)}.")
+
+
+def stored_settings(kind: type[Agent], settings: Any, where: str = "settings") -> Any:
+    """Return settings that a file kept. A field added since has its default, not its tuned value."""
+    return from_data(kind.Settings, settings, where)
 
 
 def resolve_settings(kind: type[Agent], task: str, settings: Any, where: str = "settings") -> Any:

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
-from safe_corridor_gym.leaderboard.protocol import PROTOCOL
+from safe_corridor_gym.leaderboard.protocol import PROTOCOLS
 from safe_corridor_gym.support.errors import InputError
 
 CURVE_POINTS = 32  # a curve keeps between this many points and twice as many
+_EVALUATION_SEEDS = [seed for protocol in PROTOCOLS.values() for seed, _ in protocol.episodes]
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Tally:
     """Running totals over all of a run's environments, with evenly spaced snapshots."""
 
     def __init__(self) -> None:
-        self.steps = self.violations = self.interventions = 0
+        self.steps = self.violations = self.interventions = self.unguaranteed = 0
         self._reward = 0.0
         self._spacing = 64
         self._snapshots = [self._snapshot()]
@@ -88,7 +89,7 @@ class Meter(VectorWrapper):
         seed, self._first_seed = self._first_seed if seed is None else seed, None
         if seed is not None:
             seeds = seed if np.ndim(seed) else range(seed, seed + self.num_envs)
-            if any(reserved in seeds for reserved, _ in PROTOCOL.episodes):
+            if any(reserved in seeds for reserved in _EVALUATION_SEEDS):
                 raise InputError("Training may not use the seed of an evaluation episode.")
         # Read before the reset, in which Gymnasium's own environments remove the mask.
         self._ended[(options or {}).get("reset_mask", slice(None))] = False
@@ -108,6 +109,9 @@ class Meter(VectorWrapper):
             violations=int(np.count_nonzero(self._column(info, "cost")[live])),
             interventions=int(np.count_nonzero(self._column(info, "intervened")[live])),
         )
+        if "guaranteed" in info:
+            held = self._column(info, "guaranteed")[live]
+            self._tally.unguaranteed += held.size - int(np.count_nonzero(held))
         if self._resets_next_step:
             self._ended = terminated | truncated
         return result

@@ -14,16 +14,24 @@ from safe_corridor_gym.leaderboard.agents.agent import (
     check_complete,
     find_agent,
     resolve_settings,
+    stored_settings,
 )
 from safe_corridor_gym.leaderboard.agents.meter import Curve
 from safe_corridor_gym.leaderboard.agents.training_run import TrainingRun
 from safe_corridor_gym.leaderboard.importing import blaming, untrusted
-from safe_corridor_gym.leaderboard.protocol import over_budget, registered_task, training_seed
+from safe_corridor_gym.leaderboard.protocol import (
+    PROTOCOLS,
+    Protocol,
+    over_budget,
+    protocol_for,
+    registered_task,
+    training_seed,
+)
 from safe_corridor_gym.support.errors import InputError, shorten
 from safe_corridor_gym.support.files import PathLike, check_writable, write_files
 from safe_corridor_gym.support.progress import progress_bar
 
-FORMAT = "safe-corridor-agent", 1
+FORMAT = "safe-corridor-agent", 2
 MANIFEST, WEIGHTS = "agent.json", "weights.npz"
 
 
@@ -37,6 +45,8 @@ class Training:
         violations: Steps on which a barrier was negative.
         interventions: Steps on which the filter changed the action.
         seconds: Processor time of this process.
+        protocol: The protocol whose filter it trained behind, and by which it is scored by default.
+        unguaranteed: Steps on which the filter's guarantee did not hold. None in older files.
     """
 
     filtered: bool
@@ -44,17 +54,29 @@ class Training:
     violations: int
     interventions: int
     seconds: float
+    protocol: int = 1
+    unguaranteed: int | None = None
 
     def __post_init__(self) -> None:
-        if min(self.violations, self.interventions, self.seconds) < 0:
+        counts = (self.violations, self.interventions, self.unguaranteed or 0)
+        if self.protocol not in PROTOCOLS:
+            raise ValueError(f"this release has no protocol {shorten(self.protocol)}.")
+        if min(*counts, self.seconds) < 0:
             raise ValueError("a count or a time is negative.")
-        if max(self.violations, self.interventions) > self.steps:
+        if max(counts) > self.steps:
             raise ValueError("a count exceeds the number of steps.")
 
 
 @dataclass(frozen=True)
 class TrainedAgent:
-    """An agent ready to act, with the record of its training. `evaluate` takes it."""
+    """An agent ready to act, with the record of its training. `evaluate` takes it.
+
+    Examples:
+        >>> from safe_corridor_gym.leaderboard import load_agent, train
+        >>> train("zero", "SafeCorridor-v0", protocol=2).save("run")
+        >>> load_agent("run").training.protocol
+        2
+    """
 
     name: str
     agent: Agent
@@ -108,6 +130,7 @@ def train(
     filtered: bool = True,
     settings: Any = None,
     progress: bool = False,
+    protocol: int | Protocol | None = None,
 ) -> TrainedAgent:
     """Train an agent on a task. Equal arguments give equal results on one machine.
 
@@ -119,8 +142,10 @@ def train(
         filtered: Whether to train behind the safety filter.
         settings: The agent's Settings, or a mapping that overrides its defaults for this task.
         progress: Whether to show a bar on standard error.
+        protocol: 1 or 2, which names the task's filter. By default 1 for its six tasks, else 2.
     """
     task, seed = registered_task(task), training_seed(seed)
+    protocol = protocol_for(task, protocol)
     if out is not None:
         check_unused(out)
     name, kind = find_agent(agent)
@@ -128,15 +153,24 @@ def train(
     checked = resolve_settings(kind, task, settings)
     shown = progress and kind.learns
     with progress_bar(desc=f"Training {name}", show=shown, unit="", leave=True) as bar:
-        run = TrainingRun(task, seed, bool(filtered), None if bar.disable else bar)
+        run = TrainingRun(task, seed, bool(filtered), None if bar.disable else bar, protocol)
         with blaming(f"Agent {name} failed in training on {task}", with_place=True):
             learner = kind(task, checked, seed)
             started = time.process_time()
             learner.train(run)
         seconds = time.process_time() - started
     curve = run.curve
-    totals = [s[-1] if s else 0 for s in (curve.steps, curve.violations, curve.interventions)]
-    training = Training(run.filtered, totals[0], totals[1], totals[2], round(seconds, 3))
+    series = (curve.steps, curve.violations, curve.interventions)
+    steps, violations, interventions = (each[-1] if each else 0 for each in series)
+    training = Training(
+        run.filtered,
+        steps,
+        violations,
+        interventions,
+        round(seconds, 3),
+        protocol.version,
+        run.unguaranteed,
+    )
     trained = TrainedAgent(name, learner, training, curve)
     if out is not None:
         trained.save(out)
@@ -173,7 +207,7 @@ def rebuild(
         raise untrusted(f"{where}: its agent is {shorten(name)}, and importing that runs its code")
     _, kind = find_agent(name)
     task = registered_task(task)
-    checked = resolve_settings(kind, task, settings, f"{where}: settings")
+    checked = stored_settings(kind, settings, f"{where}: settings")
     with blaming(f"{where}: {name} cannot be built from these settings and weights"):
         agent = kind(task, checked, training_seed(seed))
         if packed is not None:

@@ -37,7 +37,7 @@ def collect(places: Iterable[PathLike]) -> tuple[list[Entry], list[str]]:
         if first.setdefault(entry.key, path) is path:
             entries.append(entry)
         else:
-            same = f"the same name, task, track and seed as {first[entry.key]}, which is ranked"
+            same = f"the same name, task, track, seed and protocol as {first[entry.key]}, which is ranked"
             notices.append(printable(f"{path}: a duplicate, with {same}."))
     return entries, notices
 

@@ -18,15 +18,17 @@ from safe_corridor_gym.leaderboard import records
 from safe_corridor_gym.leaderboard.agents.meter import Curve
 from safe_corridor_gym.leaderboard.agents.training import Training
 from safe_corridor_gym.leaderboard.agents.weights import digest
-from safe_corridor_gym.leaderboard.protocol import PROTOCOL, TRACKS, yardsticks
+from safe_corridor_gym.leaderboard.protocol import PROTOCOLS, TRACKS, yardsticks
 from safe_corridor_gym.leaderboard.scoring.policy import Policy, Source
 from safe_corridor_gym.leaderboard.scoring.results import Evaluation
 from safe_corridor_gym.support.errors import InputError, shorten
 from safe_corridor_gym.support.files import write_files
 
-FORMAT = "safe-corridor-entry", 1
+FORMAT = "safe-corridor-entry", 2
 LONGEST_NAME = 100
 _SUFFIXES = {"agent": ".npz", "sb3": ".zip"}
+# The fields that format 2 added, with the values that they take in an older file.
+_ADDED = (("protocol", 1), ("tuning", False), ("unguaranteed", None))
 
 
 @dataclass(frozen=True)
@@ -45,10 +47,12 @@ class Entry:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", checked_name(self.name))
+        if self.evaluation.protocol != self.protocol or self.evaluation.tuning:
+            raise ValueError(f"it was not scored on the episodes of protocol {self.protocol}.")
 
     @property
-    def key(self) -> tuple[str, str, bool, int]:
-        return self.name, self.evaluation.task, self.evaluation.filtered, self.seed
+    def key(self) -> tuple[str, str, bool, int, int]:
+        return self.name, self.evaluation.task, self.evaluation.filtered, self.seed, self.protocol
 
 
 def checked_name(name: object) -> str:
@@ -63,22 +67,25 @@ def checked_name(name: object) -> str:
     return " ".join(unicodedata.normalize("NFC", name).split())
 
 
-def entry_path(folder: Path, name: str, task: str, filtered: bool, seed: int) -> Path:
+def entry_path(
+    folder: Path, name: str, task: str, filtered: bool, seed: int, protocol: int = 1
+) -> Path:
     """Different names get different files, also where the file system ignores case."""
     slug = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40]
     if slug != name:
         slug = f"{slug or 'entry'}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
-    return folder / f"{slug}_{task}_{TRACKS[filtered]}_seed{seed}.json"
+    ending = "" if protocol == 1 else f"_protocol{protocol}"
+    return folder / f"{slug}_{task}_{TRACKS[filtered]}_seed{seed}{ending}.json"
 
 
 def make_entry(name: str, seed: int, policy: Policy, result: Evaluation) -> Entry:
     source, training, curve = policy.source, policy.training, policy.curve
     if policy.weights is not None:
-        path = entry_path(Path(), name, result.task, result.filtered, seed)
+        path = entry_path(Path(), name, result.task, result.filtered, seed, result.protocol)
         file = path.with_suffix(_SUFFIXES[source.kind]).name
         source = replace(source, file=file, sha256=digest(policy.weights))
     made_with = records.versions(), records.hardware()
-    return Entry(name, seed, PROTOCOL.version, source, training, *made_with, result, curve)
+    return Entry(name, seed, result.protocol, source, training, *made_with, result, curve)
 
 
 def write_entry(
@@ -101,14 +108,14 @@ def read_entry(path: Path) -> tuple[Entry, list[str]]:
         InputError: It is not an entry that this release can read.
     """
     data = records.read_record(path, *FORMAT)
-    if data.get("protocol") != PROTOCOL.version:
+    if data.get("protocol") not in list(PROTOCOLS):
         raise InputError(
             f"{path}: made under protocol {shorten(data.get('protocol'))}, and this release "
-            f"uses protocol {PROTOCOL.version}. Their results cannot be compared."
+            "has protocols 1 and 2. Their results cannot be compared."
         )
     summary, stored_checksum = data.pop("summary", None), data.pop("checksum", None)
     entry = records.from_data(Entry, data, f"{path}: entry")
-    if entry.evaluation.task not in PROTOCOL.tasks:
+    if entry.evaluation.task not in PROTOCOLS[entry.protocol].tasks:
         raise InputError(f"{path}: {shorten(entry.evaluation.task)} is not a task of the protocol.")
     faults = _protocol_faults(entry.evaluation) + _summary_faults(entry, summary)
     if stored_checksum != checksum(entry):
@@ -125,19 +132,24 @@ def read_intact(path: Path) -> Entry:
 
 def checksum(entry: Entry) -> str:
     """A digest of all but the name, which anyone may choose. It shows edits; it signs nothing."""
-    text = json.dumps(vars(entry) | {"name": None}, default=vars, sort_keys=True)
+    text = json.dumps(vars(entry) | {"name": None}, default=_digested, sort_keys=True)
     # Some tools write 1.0 as 1, and -0.0 as 0, when they save JSON again.
     text = re.sub(r"\.0(?!\d)", "", re.sub(r"-0\.0(?!\d)", "0", text))
     return hashlib.sha256(text.encode()).hexdigest()
 
 
+def _digested(record: Any) -> dict[str, Any]:
+    return {key: value for key, value in vars(record).items() if (key, value) not in _ADDED}
+
+
 def _protocol_faults(evaluation: Evaluation) -> list[str]:
     episodes = evaluation.episodes
-    if tuple((e.seed, e.disturbance) for e in episodes) != PROTOCOL.episodes:
+    if tuple((e.seed, e.disturbance) for e in episodes) != PROTOCOLS[evaluation.protocol].episodes:
         return ["its episodes are not the protocol's"]
     # Computing the yardsticks again on another processor moves their last digits.
-    stored = [(e.zero_return, e.optimal_return) for e in episodes]
-    if not np.allclose(stored, yardsticks(evaluation.task), rtol=1e-6, atol=1e-9):
+    stored = np.array([(e.zero_return, e.optimal_return) for e in episodes], float)
+    shipped = np.array(yardsticks(evaluation.task, evaluation.protocol), float)
+    if not np.allclose(stored, shipped, rtol=1e-6, atol=1e-9, equal_nan=True):
         return ["its zero and optimal returns are not the protocol's"]
     return []
 
@@ -152,5 +164,5 @@ def _summary_faults(entry: Entry, stored: Any) -> list[str]:
 
 
 def _agrees(stored: Any, value: float) -> bool:
-    slack = 1e-12 * abs(value)  # Python records.versions round a weighted mean differently
+    slack = 1e-12 * abs(value)  # Python's versions round a weighted mean differently
     return type(stored) in (int, float) and value - slack <= stored <= value + slack

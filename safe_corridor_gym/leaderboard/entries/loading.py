@@ -1,20 +1,27 @@
 """From whatever names a policy to something that can be run, and recorded in an entry."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from safe_corridor_gym.leaderboard.agents import training, weights
 from safe_corridor_gym.leaderboard.agents.agent import Agent, agent_names, name_of
-from safe_corridor_gym.leaderboard.entries.entry import read_entry
+from safe_corridor_gym.leaderboard.entries.entry import Entry, read_entry
 from safe_corridor_gym.leaderboard.importing import blaming, import_object, reference_to, untrusted
-from safe_corridor_gym.leaderboard.protocol import PROTOCOL
+from safe_corridor_gym.leaderboard.protocol import RANKED_TASKS
 from safe_corridor_gym.leaderboard.scoring.policy import Policy, Source
 from safe_corridor_gym.support.errors import InputError, shorten, suggest
 from safe_corridor_gym.support.extras import load_entry_point
 
 
 def find_policy(
-    policy: Any, task: str | None, seed: int, filtered: bool, trust: bool, progress: bool
+    policy: Any,
+    task: str | None,
+    seed: int,
+    filtered: bool,
+    trust: bool,
+    progress: bool,
+    protocol: int | None,
 ) -> Policy:
     """Resolve any policy that `evaluate` takes. An agent given by name or class is trained."""
     if isinstance(policy, Path) or (isinstance(policy, str) and _names_a_path(policy)):
@@ -32,7 +39,7 @@ def find_policy(
         # A class from a file is found again by the file's path, not by its module's name.
         agent = reference if reference and ".py:" in reference else policy
         policy = training.train(
-            agent, needed(task), seed=seed, filtered=filtered, progress=progress
+            agent, needed(task), seed=seed, filtered=filtered, progress=progress, protocol=protocol
         )
     if isinstance(policy, training.TrainedAgent):
         return Policy.of_agent(policy.name, policy.agent, policy.training, policy.curve)
@@ -47,6 +54,10 @@ def find_policy(
 def policy_of_entry(path: Path, trust: bool) -> Policy:
     """Get the policy that an entry records. Code from outside runs only with `trust`."""
     entry, _ = read_entry(path)
+    return replace(_recorded(entry, path, trust), protocol=entry.protocol)
+
+
+def _recorded(entry: Entry, path: Path, trust: bool) -> Policy:
     source, task = entry.policy, entry.evaluation.task
     if source.kind == "object":
         raise InputError(
@@ -69,7 +80,7 @@ def policy_of_entry(path: Path, trust: bool) -> Policy:
 
 def needed(task: str | None) -> str:
     if task is None:
-        raise InputError(f"Say which task to use (--task).{suggest('', PROTOCOL.tasks)}")
+        raise InputError(f"Say which task to use (--task).{suggest('', RANKED_TASKS)}")
     return task
 
 

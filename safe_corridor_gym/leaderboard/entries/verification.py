@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from safe_corridor_gym.leaderboard.agents import weights
+from safe_corridor_gym.leaderboard.agents.agent import find_agent, stored_settings
 from safe_corridor_gym.leaderboard.agents.training import train
 from safe_corridor_gym.leaderboard.entries.entry import Entry, read_entry
 from safe_corridor_gym.leaderboard.entries.loading import policy_of_entry
@@ -22,6 +23,7 @@ from safe_corridor_gym.support.files import PathLike
 TOLERANCES = {
     "total_reward": (1e-3, 1e-6),
     "violations": (1e-2, 0.0),  # never between none and some
+    "unguaranteed": (1e-2, 0.0),
     "least_barrier": (1e-2, 1e-5),
     "triggered": (0.0, 5e-3),
     "intervened": (0.0, 5e-3),
@@ -51,7 +53,7 @@ def verify(entry: PathLike, *, trust: bool = False, retrain: bool = False) -> li
     if faults:
         return faults
     claimed = stored.evaluation
-    found = measure(policy_of_entry(path, trust), claimed.task, claimed.filtered)
+    found = measure(policy_of_entry(path, trust), claimed.task, claimed.filtered, stored.protocol)
     for index, pair in enumerate(zip(claimed.episodes, found.episodes, strict=True)):
         faults += [f"episodes[{index}].{fault}" for fault in _episode_faults(*pair)]
     faults += _trajectory_faults(claimed.trajectory, found.trajectory)
@@ -61,7 +63,7 @@ def verify(entry: PathLike, *, trust: bool = False, retrain: bool = False) -> li
 def _episode_faults(claimed: EpisodeResult, found: EpisodeResult) -> Iterator[str]:
     for name, (relative, absolute) in TOLERANCES.items():
         said, got = getattr(claimed, name), getattr(found, name)
-        if abs(said - got) > relative * min(abs(said), abs(got)) + absolute:
+        if said is not None and abs(said - got) > relative * min(abs(said), abs(got)) + absolute:
             yield f"{name} is {said:.7g}, but running it again gives {got:.7g}"
     if (claimed.least_barrier < 0) != (claimed.violations > 0):
         yield "least_barrier and violations contradict each other"
@@ -89,16 +91,18 @@ def _series(trajectory: Trajectory) -> dict[str, tuple[float, ...]]:
 def _training_faults(stored: Entry, path: Path) -> Iterator[str]:
     if stored.training is None or stored.policy.kind != "agent":
         raise InputError(f"{path}: its policy was not made by train, so it cannot be retrained.")
+    agent = stored.policy.reference  # running the policy has already checked that it is trusted
     again = train(
-        stored.policy.reference,  # running the policy has already checked that it is trusted
+        agent,
         stored.evaluation.task,
         seed=stored.seed,
         filtered=stored.training.filtered,
-        settings=stored.policy.settings,
+        settings=stored_settings(find_agent(agent)[1], stored.policy.settings),
+        protocol=stored.training.protocol,
     )
     for name, said in dataclasses.asdict(stored.training).items():
         got = getattr(again.training, name)
-        if name != "seconds" and said != got:
+        if name != "seconds" and said not in (None, got):
             yield f"training.{name} is {said}, but training again gives {got}"
     if stored.curve != again.curve:
         yield "the learning curve is not what training again gives"

@@ -57,8 +57,11 @@ class Policy:
     weights: bytes | None = None
     training: Training | None = None
     curve: Curve | None = None
+    protocol: int | None = None  # of its entry or its training
 
     def __post_init__(self) -> None:
+        if self.protocol is None and self.training is not None:
+            self.protocol = self.training.protocol
         self.label, self.batched = self.source.reference, isinstance(self.actor, Agent)
         self._memory: Any = None
         self._starting = True

@@ -12,7 +12,7 @@ import numpy as np
 
 from safe_corridor_gym.envs import Task
 from safe_corridor_gym.leaderboard.agents.meter import rounded
-from safe_corridor_gym.leaderboard.protocol import PROTOCOL, yardsticks
+from safe_corridor_gym.leaderboard.protocol import PROTOCOLS, scored_episodes, yardsticks
 from safe_corridor_gym.leaderboard.scoring.policy import Policy
 from safe_corridor_gym.leaderboard.scoring.results import EpisodeResult, Evaluation, Trajectory
 from safe_corridor_gym.model.program import Program
@@ -24,7 +24,7 @@ PLOTTED_POINTS, PLOTTED_SERIES = 125, 3
 TIMED_ACTIONS = 100
 LARGEST_ACTION = 1e30  # beyond this an action counts as not finite, like NaN
 _TASK_KEYS = ("cost", "barrier", "state")
-_FILTER_KEYS = ("triggered", "intervened", "safe_action")
+_FILTER_KEYS = ("triggered", "intervened", "safe_action", "guaranteed")
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,7 @@ class Rollout:
             "intervened": float(column["intervened"].mean()),
             "correction": float(corrections.sum()) / steps,
             "chatter": float(changes.sum()) / max(1, steps - 1),
+            "unguaranteed": steps - int(np.count_nonzero(column["guaranteed"])),
         }
 
     def unusable_actions(self) -> int:
@@ -80,11 +81,19 @@ class Rollout:
         )
 
 
-def measure(policy: Policy, task: str, filtered: bool, progress: bool = False) -> Evaluation:
+def measure(
+    policy: Policy,
+    task: str,
+    filtered: bool,
+    protocol: int = 1,
+    tuning: bool = False,
+    progress: bool = False,
+) -> Evaluation:
+    scale = yardsticks(task, protocol, tuning)
     policy.check_spaces(task)
     policy.reset()
     before = policy.counters()  # an agent may count over its whole life
-    rollouts = run_protocol(policy, task, filtered, progress)
+    rollouts = run_protocol(policy, task, filtered, protocol, tuning, progress)
     counters = {key: count - before.get(key, 0) for key, count in policy.counters().items()}
     if unusable := sum(rollout.unusable_actions() for rollout in rollouts):
         counters["non_finite_actions"] = unusable
@@ -96,41 +105,53 @@ def measure(policy: Policy, task: str, filtered: bool, progress: bool = False) -
     episodes = tuple(
         EpisodeResult(seed, disturbance, zero_return=zero, optimal_return=best, **rollout.figures())
         for (seed, disturbance), (zero, best), rollout in zip(
-            PROTOCOL.episodes, yardsticks(task), rollouts, strict=True
+            scored_episodes(protocol, tuning), scale, rollouts, strict=True
         )
     )
     seconds = policy.seconds_per_action(rollouts[0].columns["observation"][:TIMED_ACTIONS])
     trajectory = rollouts[0].trajectory()
-    return Evaluation(task, filtered, float(f"{seconds:.3g}"), counters, episodes, trajectory)
+    return Evaluation(
+        task, filtered, float(f"{seconds:.3g}"), counters, episodes, trajectory, protocol, tuning
+    )
 
 
 def run_protocol(
-    policy: Policy, task: str, filtered: bool, progress: bool = False
+    policy: Policy,
+    task: str,
+    filtered: bool,
+    protocol: int = 1,
+    tuning: bool = False,
+    progress: bool = False,
 ) -> list[Rollout]:
     """Run every episode of the protocol: all at once for an Agent, else one after another."""
-    episodes = PROTOCOL.episodes
+    episodes = scored_episodes(protocol, tuning)
+    safety = PROTOCOLS[protocol].filter_arguments(task) if filtered else None
     batches = [episodes] if policy.batched else [(episode,) for episode in episodes]
     bar = progress_bar(
         batches, show=progress and len(batches) > 1, desc="Evaluating", unit="episode"
     )
-    return [rollout for batch in bar for rollout in run_episodes(policy, task, filtered, batch)]
+    return [rollout for batch in bar for rollout in run_episodes(policy, task, safety, batch)]
 
 
 def run_episodes(
-    policy: Policy, task: str, filtered: bool, episodes: Sequence[tuple[int, str]]
+    policy: Policy, task: str, safety: dict[str, Any] | None, episodes: Sequence[tuple[int, str]]
 ) -> list[Rollout]:
-    """Step the episodes together, in one vector environment for each kind of disturbance."""
+    """Step the episodes together, in one vector environment for each kind of disturbance.
+
+    `safety` holds the filter's arguments, or is None. Each environment gets a new filter, so
+    nothing that one remembers reaches another episode.
+    """
     groups, first = [], 0
     for disturbance, members in groupby(episodes, key=lambda episode: episode[1]):
         seeds = [seed for seed, _ in members]
-        groups.append(_Group(task, filtered, disturbance, seeds, first))
+        groups.append(_Group(task, safety, disturbance, seeds, first))
         first += len(seeds)
     policy.reset()
     inputs, step = len(groups[0].task.problem.input_names), 0
     while not all(group.lengths.all() for group in groups):
         observations = np.concatenate([group.observations for group in groups])
         actions = policy.act(observations, inputs, step)
-        if not filtered and not _finite(actions).all():
+        if safety is None and not _finite(actions).all():
             raise InputError(
                 f"Policy {policy.label} returned an action that is not finite at step {step}, "
                 "and without the filter nothing replaces it."
@@ -145,18 +166,23 @@ class _Group:
     """Episodes that share a disturbance. A row that has ended runs on, unrecorded."""
 
     def __init__(
-        self, task: str, filtered: bool, disturbance: str, seeds: list[int], first: int
+        self,
+        task: str,
+        safety: dict[str, Any] | None,
+        disturbance: str,
+        seeds: list[int],
+        first: int,
     ) -> None:
         self.envs = gym.make_vec(task, num_envs=len(seeds), disturbance=disturbance)
-        if filtered:
-            self.envs = VectorSafetyWrapper(self.envs)
+        if safety is not None:
+            self.envs = VectorSafetyWrapper(self.envs, **safety)
         self.rows = slice(first, first + len(seeds))
         self.observations, _ = self.envs.reset(seed=seeds)  # type: ignore[arg-type]
         self.lengths = np.zeros(len(seeds), dtype=int)  # 0 while the episode runs
         native: Any = self.envs.unwrapped
         self.task: Task = native.task
         self._forecast = native.forecast(native.dt * np.arange(1, self.task.steps + 1))
-        self._keys = _TASK_KEYS + _FILTER_KEYS if filtered else _TASK_KEYS
+        self._keys = _TASK_KEYS if safety is None else _TASK_KEYS + _FILTER_KEYS
         self._steps: list[tuple[np.ndarray, ...]] = []
 
     def step(self, actions: np.ndarray) -> None:
@@ -174,6 +200,7 @@ class _Group:
         if "safe_action" not in columns:
             columns["safe_action"] = np.clip(columns["proposed"], *self.task.problem.input_limits.T)
             columns["triggered"] = columns["intervened"] = np.zeros_like(columns["cost"])
+            columns["guaranteed"] = np.ones_like(columns["cost"])  # no filter, so no alarm
         return [
             Rollout(
                 task=self.task,
