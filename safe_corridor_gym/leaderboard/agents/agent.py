@@ -126,7 +126,7 @@ def check_complete(kind: type[Agent], name: str, stored: bool) -> None:
 
 
 def stored_settings(kind: type[Agent], settings: Any, where: str = "settings") -> Any:
-    """Return settings that a file kept. A field added since has its default, not its tuned value."""
+    """Return settings from a file. A field added since has its default, not its tuned value."""
     return from_data(kind.Settings, settings, where)
 
 

@@ -37,8 +37,8 @@ def collect(places: Iterable[PathLike]) -> tuple[list[Entry], list[str]]:
         if first.setdefault(entry.key, path) is path:
             entries.append(entry)
         else:
-            same = f"the same name, task, track, seed and protocol as {first[entry.key]}, which is ranked"
-            notices.append(printable(f"{path}: a duplicate, with {same}."))
+            same = f"the same name, task, track, seed and protocol as {first[entry.key]}"
+            notices.append(printable(f"{path}: a duplicate, with {same}, which is ranked."))
     return entries, notices
 
 
