@@ -68,6 +68,7 @@ class ProblemEnv(Plant, gym.Env[np.ndarray, np.ndarray]):
 
     metadata: dict[str, Any] = {"render_modes": ["human", "rgb_array"], "render_fps": 50}  # noqa: RUF012
     _spec: EnvSpec | None = None
+    _picture: str | None = None  # a task's key in `rendering.pictures.PICTURES`
 
     def __init__(
         self,
@@ -118,6 +119,8 @@ class ProblemEnv(Plant, gym.Env[np.ndarray, np.ndarray]):
         self.observation_space = scenario.observation_space()
         self.action_space = scenario.action_space()
         self.trail: deque[np.ndarray] = deque(maxlen=_TRAIL)
+        # Beside each point of the trail: the measured one, and whether the filter had intervened.
+        self.remarks: deque[tuple[np.ndarray, bool]] = deque(maxlen=_TRAIL)
         self.last_action: np.ndarray | None = None
         self.overlay: dict[str, Any] | None = None
         self._renderer: Any = None
@@ -161,6 +164,7 @@ class ProblemEnv(Plant, gym.Env[np.ndarray, np.ndarray]):
         self._simulator.observe(self._report)
         if self.render_mode is not None:
             self.trail.clear()
+            self.remarks.clear()
             self.overlay = None
             self._record(None)
         figures = self._figures
@@ -185,6 +189,7 @@ class ProblemEnv(Plant, gym.Env[np.ndarray, np.ndarray]):
 
     def _record(self, action: np.ndarray | None) -> None:
         self.trail.append(self._truth.copy())
+        self.remarks.append((self.point.copy(), bool((self.overlay or {}).get("intervened"))))
         self.last_action = action
         if self.render_mode == "human":
             self.render()
@@ -196,7 +201,7 @@ class ProblemEnv(Plant, gym.Env[np.ndarray, np.ndarray]):
         if self._renderer is None:
             from safe_corridor_gym.envs.rendering import Renderer
 
-            self._renderer = Renderer(self)
+            self._renderer = Renderer(self, self._picture)
         return self._renderer.render(self.render_mode)
 
     def close(self) -> None:

@@ -10,7 +10,7 @@ from moviepy import VideoFileClip
 
 import safe_corridor_gym as scg
 from safe_corridor_gym.envs import TASK_IDS
-from safe_corridor_gym.envs.rendering import canvas
+from safe_corridor_gym.envs.rendering import canvas, vehicles
 
 PROBLEMS = Path(__file__).parents[1] / "problems"
 
@@ -43,6 +43,83 @@ def test_every_task_shows_its_sets_and_both_actions(task):
         assert where(views(frame), colour).any(), colour
     for colour in (canvas.PROPOSED, canvas.APPLIED):
         assert where(frame[48:260, 590:], colour).any(), colour
+
+
+def middle(mask):
+    """Across and up, in pixels."""
+    return np.argwhere(mask).mean(axis=0)[::-1] * [1, -1]
+
+
+def posed(task, **states):
+    env = gym.make(task, render_mode="rgb_array")
+    names = env.unwrapped.problem.state_names
+    env.reset(seed=0, options={"state": [states.get(name, 0.0) for name in names]})
+    return views(env.render())
+
+
+@pytest.mark.parametrize("task", TASK_IDS[7:])
+def test_a_machine_is_drawn_with_its_target_and_turns_red_past_a_limit(task):
+    inside, outside = posed(task, x=1.0), posed(task, x=-2.9 if task != "SafeRover-v0" else 0.3)
+    for colour in (canvas.SAFE, canvas.EDGE, canvas.INK, canvas.TARGET):
+        assert where(inside, colour).any(), colour
+    assert not where(inside, canvas.ALARM).any() and where(outside, canvas.ALARM).sum() > 50
+
+
+@pytest.mark.parametrize(
+    ("task", "up", "ends"),
+    [("SafeQuadrotor2D-v0", "z", (2.0, 1.0)), ("SafeRover-v0", "y", (3.0, 3.0))],
+)
+def test_a_machine_stands_where_its_state_says(task, up, ends):
+    place = np.array(ends) * [1.02, -0.5]  # past the wall, where it alone is red
+    frame = posed(task, x=place[0], **{up: place[1]})
+    room = np.argwhere(where(frame, canvas.SAFE))[:, ::-1] * [1, -1]
+    metre = np.ptp(room, axis=0) / ends / 2
+    drawn = (middle(where(frame, canvas.ALARM)) - (room.min(axis=0) + room.max(axis=0)) / 2) / metre
+    assert metre[0] == pytest.approx(metre[1], rel=0.02)
+    assert drawn == pytest.approx(place, abs=0.1)
+
+
+@pytest.mark.parametrize("angle", [-0.3, 0.15])
+def test_the_pole_leans_as_its_state_says(angle):
+    up, across = np.nonzero(where(posed("SafeCartPole-v0", th=angle), vehicles.WOOD))
+    assert np.polyfit(-up, across, 1)[0] == pytest.approx(np.tan(angle), abs=0.02)
+
+
+def test_a_quadrotors_arrows_point_where_it_accelerates():
+    env = gym.make("SafeQuadrotor2D-v0", render_mode="rgb_array", disturbance="none")
+    env.reset(seed=0, options={"state": [0, 1.05, 0.5, 0, 0, 0]})
+    *_, vx, vz, _ = env.step(np.full(2, 0.2))[4]["state"]
+    frame = views(env.render())
+    across, up = middle(where(frame, canvas.APPLIED)) - middle(where(frame, canvas.ALARM))
+    assert across / up == pytest.approx(vx / (vz + 9.81 * 0.02), abs=0.05)
+
+
+def test_a_machine_shows_what_the_filter_refused():
+    env = scg.SafetyWrapper(gym.make("SafeCartPole-v0", render_mode="rgb_array"))
+    env.reset(seed=0, options={"state": [0.0] * 4})
+    while env.step(env.action_space.high)[4]["safe_action"] > -2:
+        pass
+    frame = views(env.render())[:150]
+    applied, pole, proposed = (
+        middle(where(frame, colour))[0]
+        for colour in (canvas.APPLIED, vehicles.WOOD, canvas.PROPOSED)
+    )
+    assert applied < pole < proposed
+
+
+def test_the_noisy_corridor_shows_readings_and_pairs_each_proposal_with_its_answer():
+    env = scg.SafetyWrapper(gym.make("SafeCorridorNoisy-v0", render_mode="rgb_array"))
+    env.reset(seed=0)
+    env.reset(seed=0, options={"state": env.unwrapped.signals["r"][:1]})
+    for action in [0.0] * 16 + [0.6]:
+        assert not env.step([action])[4]["intervened"]
+    frame = env.render()
+    assert where(views(frame), canvas.MEASURED).sum() > 200
+    bars = (
+        where(frame[62:84, 590:], colour).any(axis=0)
+        for colour in (canvas.PROPOSED, canvas.APPLIED)
+    )
+    assert np.array_equal(*bars)
 
 
 def test_the_annulus_has_its_true_width():

@@ -13,7 +13,7 @@ _FAR = 10_000  # pixels; Pillow takes a long time over lines that end much furth
 
 PAPER, INK, FAINT, RULE = "#ffffff", "#1f2937", "#6b7280", "#d5d9e0"
 SAFE, ANNULUS, UNCOVERED, UNSAFE, EDGE = "#eaf6ef", "#fde49b", "#e2e5ea", "#fae3e0", "#b4453c"
-BEHIND = "#f6f4ee"
+BEHIND, SOLID, MEASURED = "#f6f4ee", "#b9c0cb", "#0e9aa7"
 APPLIED, PROPOSED, TARGET, ALARM, CALM = "#1f6fb4", "#e8710a", "#8250b8", "#c62828", "#23854a"
 
 
@@ -62,6 +62,14 @@ class Canvas:
     def line(self, places: ArrayLike, colour: str, width: float = 1) -> None:
         if len(scaled := _scaled(places)) >= 4:
             self._pen.line(scaled, colour, round(width * SCALE))
+
+    def dashes(self, places: ArrayLike, colour: str, dash: float = 5) -> None:
+        path = np.asarray(places, dtype=float)
+        along = np.append(0, np.cumsum(np.hypot(*np.diff(path, axis=0).T)))
+        marks = np.linspace(0, along[-1], 2 * max(1, round(along[-1] / dash / 2)))
+        ends = np.column_stack([np.interp(marks, along, side) for side in path.T])
+        for pair in ends.reshape(-1, 2, 2):
+            self.line(pair, colour)
 
     def polygon(self, places: ArrayLike, colour: str) -> None:
         if len(scaled := _scaled(places)) >= 6:

@@ -1,10 +1,14 @@
 """What stands around the views: the heading, the inputs, the barrier's history and the key."""
 
+from typing import Any
+
 import numpy as np
 
 from safe_corridor_gym.envs.rendering import canvas as colours
 from safe_corridor_gym.envs.rendering.canvas import Box, Canvas, clipped
 from safe_corridor_gym.envs.rendering.scene import Scene
+from safe_corridor_gym.envs.rendering.stage import Stage
+from safe_corridor_gym.envs.rendering.views import CloseUp
 
 _MOST_INPUTS = 7
 
@@ -39,6 +43,7 @@ def draw_inputs(canvas: Canvas, box: Box, scene: Scene) -> None:
         track = (box.left, top + 15, box.right, top + 17 + 2 * thick)
         canvas.rectangle(track, "#f1f3f6")
         zero = float(np.interp(0, (low, high), (box.left, box.right)))
+        decimals = 3 if high - low < 0.5 else 2
         bars = ((scene.proposed, colours.PROPOSED), (scene.applied, colours.APPLIED))
         for row, (action, colour) in enumerate(bars):
             if action is not None:
@@ -46,7 +51,7 @@ def draw_inputs(canvas: Canvas, box: Box, scene: Scene) -> None:
                 y = top + 16 + row * thick
                 canvas.rectangle((zero, y, end, y + thick), colour)
                 place = (box.right - 50 * (1 - row), top + 6)
-                canvas.text(place, _figure(action[index]), colour, 12, "rm")
+                canvas.text(place, _figure(action[index], decimals), colour, 12, "rm")
         canvas.line([zero, track[1], zero, track[3]], colours.FAINT)
         if pitch > 45:
             canvas.text((box.left, track[3] + 9), f"{low:.3g}", colours.FAINT, 10)
@@ -68,20 +73,26 @@ def draw_barrier(canvas: Canvas, box: Box, scene: Scene) -> None:
     canvas.rectangle((box.left, top, box.right, heights[0]), colours.SAFE)
     canvas.rectangle((box.left, heights[0], box.right, box.bottom), colours.UNSAFE)
     canvas.line([box.left, heights[0], box.right, heights[0]], colours.EDGE, 0.5)
-    across = np.linspace(box.left, box.right, scene.env.trail.maxlen)[: len(least)]
+    most = max(len(least), min(scene.env.trail.maxlen, scene.env.task.steps + 1))
+    across = np.linspace(box.left, box.right, most)[: len(least)]
     canvas.line(np.column_stack([across, heights[1:]]), colours.INK, 1)
 
 
-def draw_key(canvas: Canvas, place: tuple[float, float], scene: Scene) -> None:
+def draw_key(canvas: Canvas, place: tuple[float, float], scene: Scene, views: list[Any]) -> None:
+    staged = any(isinstance(view, Stage) for view in views)
+    only_staged = all(isinstance(view, Stage) for view in views)
     conditions = getattr(scene.certificate, "conditions", ())
     partly = any(len(c.levels) > 1 for c in conditions) or (scene.certificate and not conditions)
     entries = [
         ("safe", "patch", colours.SAFE, True),
         ("annulus", "patch", colours.ANNULUS, bool(conditions)),
-        ("not certified", "patch", colours.UNCOVERED, bool(partly)),
-        ("safe in another slice", "patch", colours.BEHIND, scene.has_depth),
-        ("unsafe", "patch", colours.UNSAFE, True),
+        ("not certified", "patch", colours.UNCOVERED, bool(partly) and not staged),
+        ("safe in another slice", "patch", colours.BEHIND, scene.has_depth and not staged),
+        ("unsafe", "patch", colours.UNSAFE, not only_staged),
+        ("limit", "dashes", colours.EDGE, staged),
         ("trail", "line", colours.INK, True),
+        ("filtered", "line", colours.PROPOSED, only_staged and scene.certificate is not None),
+        ("measured", "dot", colours.MEASURED, any(isinstance(view, CloseUp) for view in views)),
         ("target", "ring", colours.TARGET, bool(scene.env.task.targets)),
         ("proposed", "arrow", colours.PROPOSED, scene.certificate is not None),
         ("applied", "arrow", colours.APPLIED, True),
@@ -94,6 +105,10 @@ def draw_key(canvas: Canvas, place: tuple[float, float], scene: Scene) -> None:
             canvas.rectangle((x, y - 6, x + 18, y + 6), colour, colours.RULE)
         elif shape == "line":
             canvas.line([x, y, x + 18, y], colour, 1.5)
+        elif shape == "dashes":
+            canvas.dashes([[x, y], [x + 18, y]], colour)
+        elif shape == "dot":
+            canvas.disc((x + 12, y), 3, colour)
         elif shape == "ring":
             canvas.disc((x + 10, y), 6, None, colour)
         else:
@@ -101,5 +116,5 @@ def draw_key(canvas: Canvas, place: tuple[float, float], scene: Scene) -> None:
         x += 36 + canvas.text((x + 24, y), label, colours.FAINT)
 
 
-def _figure(value: float, decimals: int = 2) -> str:
+def _figure(value: float, decimals: int) -> str:
     return f"{value:.{decimals}f}" if abs(value) < 1000 else f"{value:.0e}"

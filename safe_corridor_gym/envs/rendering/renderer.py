@@ -7,9 +7,8 @@ import numpy as np
 
 from safe_corridor_gym.envs.rendering import dashboard
 from safe_corridor_gym.envs.rendering.canvas import Box, Canvas
-from safe_corridor_gym.envs.rendering.geometry import choose_views
+from safe_corridor_gym.envs.rendering.pictures import PICTURES, from_barriers
 from safe_corridor_gym.envs.rendering.scene import Scene
-from safe_corridor_gym.envs.rendering.views import Plane, Timeline
 from safe_corridor_gym.envs.rendering.window import Window
 
 WIDTH, HEIGHT = 768, 432  # multiples of 16, as video encoders want
@@ -19,18 +18,12 @@ _TOP, _BOTTOM, _SIDE, _LABELS = 48, 366, 596, 48
 class Renderer:
     """Reads the environment and never changes it, nor draws on its random numbers."""
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: Any, picture: str | None = None) -> None:
         self._env = env
         self._scene = Scene(env)
         self._window: Window | None = None
-        chosen = choose_views(env.problem)
-        width = (_SIDE - 20) // len(chosen)
-        self._views = [
-            (Timeline if len(states) == 1 else Plane)(
-                self._scene, states, Box(i * width + _LABELS, _TOP, (i + 1) * width, _BOTTOM)
-            )
-            for i, states in enumerate(chosen)
-        ]
+        lay_out = PICTURES[picture] if picture else from_barriers
+        self._views = lay_out(self._scene, Box(_LABELS, _TOP, _SIDE - 20, _BOTTOM))
 
     def render(self, mode: str) -> np.ndarray | None:
         if not self._env.trail:
@@ -59,5 +52,5 @@ class Renderer:
             dashboard.draw_heading(canvas, Box(_LABELS, 10, WIDTH - 14, 36), scene, self._name())
             dashboard.draw_inputs(canvas, Box(_SIDE, _TOP, WIDTH - 14, _BOTTOM - 104), scene)
             dashboard.draw_barrier(canvas, Box(_SIDE, _BOTTOM - 96, WIDTH - 14, _BOTTOM), scene)
-            dashboard.draw_key(canvas, (_LABELS, HEIGHT - 18), scene)
+            dashboard.draw_key(canvas, (_LABELS, HEIGHT - 18), scene, self._views)
         return canvas.pixels()

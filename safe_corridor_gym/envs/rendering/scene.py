@@ -15,6 +15,7 @@ class Scene:
     """Attributes after `update`:
 
     trail: Recent points, ending with the current one.
+    readings, changed: What the sensor gave at each of them, and whether the filter had intervened.
     least: The least barrier at each of them.
     nearest: Which barrier is the least now.
     proposed, applied: The last step's inputs. Both None before it, and `proposed` without a filter.
@@ -40,10 +41,13 @@ class Scene:
         if not self._continues(trail):
             self.episode += 1
         self.trail, self.point, self._oldest = trail, trail[-1], env.trail[0]
+        self.readings, self.changed = map(np.array, zip(*env.remarks, strict=True))
         barriers = self.evaluate(self._barriers, list(trail.T))
         self.least, self.nearest = barriers.min(axis=1), int(barriers[-1].argmin())
         self.certificate = overlay.get("certificate", self.certificate)
         self.applied: np.ndarray | None = env.last_action
+        if self.problem.delay and "applied" in overlay:  # the answer to this proposal is queued
+            self.applied = np.array(overlay["applied"], dtype=float).reshape(-1)
         proposed = None if self.applied is None else overlay.get("proposed")
         self.proposed = None if proposed is None else np.array(proposed, dtype=float).reshape(-1)
         self.triggered = bool(overlay.get("triggered"))

@@ -1,11 +1,11 @@
 """What every view of the plant shares: its limits, axes, trail and arrows."""
 
-import math
 from abc import ABC, abstractmethod
 
 import numpy as np
 
 from safe_corridor_gym.envs.rendering import canvas as colours
+from safe_corridor_gym.envs.rendering.axes import Axes
 from safe_corridor_gym.envs.rendering.canvas import Box, Canvas, clipped
 from safe_corridor_gym.envs.rendering.geometry import aims
 from safe_corridor_gym.envs.rendering.regions import Regions
@@ -15,7 +15,7 @@ _CELL = 3  # pixels between the points at which the barriers are evaluated
 _ARROW = 70  # pixels, at the highest speed
 
 
-class View(ABC):
+class View(Axes, ABC):
     """`axes` are two places in a point, and `limits` holds a [lower, upper] row for each.
 
     `origins` maps a state to the place of the reference from which this view measures it.
@@ -100,11 +100,6 @@ class View(ABC):
     def _pixels(self, points: np.ndarray) -> np.ndarray:
         return self._places(self._measured(points)[..., self.axes])
 
-    def _places(self, values: np.ndarray) -> np.ndarray:
-        """Pixels within the view, of pairs of values along its axes."""
-        share = (values - self.limits[:, 0]) / np.ptp(self.limits, axis=1)
-        return np.asarray((share * [1, -1] + [0, 1]) * self.box.size)
-
     def _cells(self) -> tuple[np.ndarray, np.ndarray]:
         """The middles of the grid's columns from the left, and of its rows from the top."""
         across, up = (
@@ -139,12 +134,15 @@ class View(ABC):
             canvas.line(trail[max(first - 1, 0) : last], colours.ALARM, 2)
         limits = scene.problem.input_limits
         probes = [*limits.T, limits.mean(axis=1)]
-        fastest = max(float(np.hypot(*self._motion(action))) for action in probes)
+        motions = np.array([self._motion(action) for action in probes])
+        fastest = float(np.hypot(*motions.T).max())
+        # Against time, an arrow that no input turns would only repeat the trail's slope.
+        tells = fastest > 0 and (len(self.states) > 1 or np.ptp(motions, axis=0).any())
         for action, colour, width in (
             (scene.proposed, colours.PROPOSED, 4.5),
             (scene.applied, colours.APPLIED, 2.5),
         ):
-            if action is not None and fastest > 0:
+            if action is not None and tells:
                 step = self._motion(np.clip(action, *limits.T)) * _ARROW / fastest
                 canvas.arrow(trail[-1], step, colour, width)
         self._draw_body(canvas, trail[-1], colours.ALARM if unsafe[-1] else colours.INK)
@@ -158,30 +156,7 @@ class View(ABC):
         return np.asarray(rates / np.ptp(self.limits, axis=1) * self.box.size * [1, -1])
 
     def _draw_axes(self, frame: Canvas) -> None:
-        left, top, right, bottom = self.box
         known = [*(clipped(name.name) for name in self.scene.problem.variables[:-1]), "time (s)"]
         for state, origin in self.origins.items():
             known[state] += f" - {known[origin]}"
-        names = [known[index] for index in self.axes]
-        frame.rectangle(self.box, None, colours.RULE)
-        for tick in _ticks(self.limits[0], most=(right - left) // 50):
-            x = left + self._places(np.array([tick, 0]))[0]
-            frame.line([x, bottom, x, bottom + 3], colours.FAINT)
-            frame.text((x, bottom + 11), f"{tick:.5g}", colours.FAINT, 11, "mm")
-        for tick in _ticks(self.limits[1], most=7):
-            y = top + self._places(np.array([0, tick]))[1]
-            frame.line([left - 3, y, left, y], colours.FAINT)
-            frame.text((left - 6, y), f"{tick:.4g}", colours.FAINT, 11, "rm")
-        frame.text(((left + right) / 2, bottom + 26), names[0], anchor="mm")
-        frame.text((left + 7, top + 11), names[1])
-
-
-def _ticks(limits: np.ndarray, most: int) -> np.ndarray:
-    """Round numbers between the two."""
-    low, high = limits
-    rough = (high - low) / most
-    if not 0 < rough < math.inf:
-        return np.empty(0)
-    decade = 10 ** math.floor(math.log10(rough))
-    step = next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= rough)
-    return np.arange(math.ceil(low / step), math.floor(high / step) + 1) * step
+        self._draw_scales(frame, [known[index] for index in self.axes])

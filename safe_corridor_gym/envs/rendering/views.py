@@ -1,4 +1,4 @@
-"""The two ways of showing the plant: one state against time, or a plane of two states."""
+"""Ways of showing any plant: one state against time, or a plane of two states."""
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from safe_corridor_gym.envs.rendering.geometry import holds_any
 from safe_corridor_gym.envs.rendering.view import View
 
 _STEPS_BEHIND, _STEPS_AHEAD = 390, 170
+_STEPS_CLOSE = 16
 _HEADINGS = ("heading", "yaw")
 
 
@@ -34,6 +35,27 @@ class Timeline(View):
             canvas.line(target, colours.TARGET, 1)
             now = self._pixels(self.scene.point)[0]
             canvas.disc((now, np.interp(now, *target.T)), 7, None, colours.TARGET)
+
+
+class CloseUp(Timeline):
+    """The last few steps, so large that the sensor's readings stand apart from the truth."""
+
+    def _frame(self, extent: np.ndarray) -> None:
+        scene, (state,) = self.scene, self.states
+        recent, room = scene.trail[-_STEPS_CLOSE:, state], 3 * scene.problem.sensor_error[state]
+        dt = scene.problem.dt
+        first = max(scene.point[-1] - (_STEPS_CLOSE - 1) * dt, scene.start)
+        times = [first, first + (_STEPS_CLOSE + 1) * dt]
+        self.limits = np.array([times, [recent.min() - room, recent.max() + room]])
+
+    def _draw_plant(self, canvas: Canvas) -> None:
+        scene = self.scene
+        trail = self._pixels(scene.trail[-_STEPS_CLOSE:])
+        canvas.line(trail, colours.INK, 1.5)
+        self._draw_body(canvas, trail[-1], colours.INK if scene.least[-1] >= 0 else colours.ALARM)
+        for true, read in zip(trail, self._pixels(scene.readings[-_STEPS_CLOSE:]), strict=True):
+            canvas.line([true, read], colours.MEASURED, 0.5)
+            canvas.disc(read, 3, colours.MEASURED)
 
 
 class Plane(View):

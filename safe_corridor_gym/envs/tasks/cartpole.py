@@ -36,6 +36,7 @@ class CartPoleEnv(ProblemEnv):
         disturbance, steps, render_mode: As in ProblemEnv.
     """
 
+    _picture = "cartpole"
     recovery_hint = packaged_hint("recovery/cartpole")
 
     def __init__(

@@ -112,7 +112,7 @@ class NoisyCorridorEnv(LureEnv):
         disturbance, steps, render_mode: As in ProblemEnv.
     """
 
-    _file = "noisy_corridor"
+    _file, _picture = "noisy_corridor", "sensor"
     _start_radius = 0.35
 
 

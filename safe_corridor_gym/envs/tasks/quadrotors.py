@@ -36,7 +36,7 @@ class Quadrotor2DEnv(ProblemEnv):
         disturbance, steps, render_mode: As in ProblemEnv.
     """
 
-    _file = "recovery/planar_quadrotor"
+    _file, _picture = "recovery/planar_quadrotor", "quadrotor_2d"
     _waves: Mapping[str, Sinusoid] = {
         "x": Sinusoid(2.6, 1.3, phase=None),
         "z": Sinusoid(1.35, 1.9, phase=None),
@@ -103,7 +103,7 @@ class Quadrotor3DEnv(Quadrotor2DEnv):
         disturbance, steps, render_mode: As in ProblemEnv.
     """
 
-    _file = "recovery/quadrotor"
+    _file, _picture = "recovery/quadrotor", "quadrotor_3d"
     _waves: Mapping[str, Sinusoid] = {
         "x": Sinusoid(2.6, 1.3, phase=None),
         "y": Sinusoid(2.6, 1.0, phase=None),

@@ -38,6 +38,7 @@ class RoverEnv(ProblemEnv):
         disturbance, steps, render_mode: As in ProblemEnv.
     """
 
+    _picture = "rover"
     recovery_hint = packaged_hint("recovery/rover_pillars")
 
     def __init__(
