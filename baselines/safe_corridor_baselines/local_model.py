@@ -67,6 +67,7 @@ class LocalModel:
         cost: The negated reward, at the state after a step and the input held during it.
         excess: The negated barriers, which must stay at or below zero.
         convex: Whether these models are the task itself, wherever they are taken.
+        idle: The input that best holds the plant still in the middle of its domain, as in a hover.
     """
 
     def __init__(self, task: Any) -> None:
@@ -79,6 +80,7 @@ class LocalModel:
         self.cost = Quadratics(task, [-task.reward])
         self.excess = Quadratics(task, [-h for h in problem.barriers])
         self.convex = self._jacobian.constant is not None and self.cost.exact and self.excess.exact
+        self.idle = self._idle_input(problem, len(symbols))
 
     def step(
         self, points: np.ndarray, period: np.ndarray | float, push: np.ndarray | float = 0.0
@@ -102,6 +104,16 @@ class LocalModel:
         for order in (4, 3, 2):
             series = first + first[..., :count] @ series / order
         return state + change, np.eye(count) + series[..., :count], series[..., count:]
+
+    def _idle_input(self, problem: Any, width: int) -> np.ndarray:
+        count, nearest = self._count, np.clip(0, *problem.input_limits.T)
+        point = np.append(np.zeros(width - len(nearest)), nearest)
+        with np.errstate(all="ignore"):
+            point[:count] = np.nan_to_num(problem.domain.mean(axis=1), posinf=0.0, neginf=0.0)
+            drift, response = self._flow(point), self._jacobian(point)[:, count:]
+        if not (np.isfinite(drift).all() and np.isfinite(response).all()):
+            return nearest
+        return np.clip(nearest - np.linalg.lstsq(response, drift)[0], *problem.input_limits.T)
 
 
 def known_values(env: Any, times: np.ndarray) -> np.ndarray:

@@ -80,6 +80,10 @@ class EpisodeProgram:
         chosen = plan.inputs.ravel() + change[~is_state]
         low, high = np.tile(self.problem.input_limits.T, steps)
         constraints = [dynamics, chosen >= low, chosen <= high]
+        # A delayed plant gets its resting input until the first choice arrives.
+        if waiting := min(int(self.problem.delay / plan.stride), steps):
+            resting = np.tile(self.problem.resting_input, waiting)
+            constraints.append(chosen[: len(resting)] == resting)
         gains, constants = self.problem.input_polytope
         if len(gains):
             rows = scipy.sparse.kron(scipy.sparse.eye(steps), gains)

@@ -1,7 +1,7 @@
 """Carries out a plan in the real environment.
 
 Its inputs cannot simply be played back: x' = x + u turns a rounding error into 0.1 within 20 s.
-So an LQR about the plan corrects them, knowing the disturbance of the coming step.
+So an LQR about the plan corrects them, knowing the true state and the disturbance of the coming step.
 """
 
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ WALL_STIFFNESS = 1e4
 
 
 class Replay(NamedTuple):
-    """What the environment reported. An episode that ends early has `barriers` of -inf."""
+    """The actions sent, and what the environment reported. After an early end, h is -inf."""
 
     total_reward: float
     inputs: np.ndarray
@@ -24,24 +24,28 @@ class Replay(NamedTuple):
 
 
 def replay(env: Any, seed: int, program: EpisodeProgram, plan: Plan) -> Replay:
-    transitions, gains = _regulator(program, plan)
-    low, high = env.problem.input_limits.T
-    inputs, pushes = plan.inputs.copy(), plan.pushes.copy()
-    total, barriers = 0.0, np.full(len(inputs), -np.inf)
+    transitions, responses, gains = _regulator(program, plan)
+    (low, high), delay, steps = env.problem.input_limits.T, env.problem.delay, len(plan.inputs)
+    # Row k acts during step k, so under a delay the last actions never do.
+    inputs = np.vstack([plan.inputs, np.tile(env.problem.resting_input, (delay, 1))])
+    pushes, total, barriers = plan.pushes.copy(), 0.0, np.full(steps, -np.inf)
     state = env.reset(seed=seed)[1]["state"]
-    for k in range(len(inputs)):
+    for k in range(steps):
         pushes[k] = env.next_disturbance()
-        miss = transitions[k] @ (state - plan.states[k]) + env.dt * (pushes[k] - plan.pushes[k])
-        inputs[k] = np.minimum(np.maximum(inputs[k] - gains[k] @ miss, low), high)
-        _, reward, terminated, _, info = env.step(inputs[k])
+        if (due := k + delay) < steps:
+            miss = transitions[k] @ (state - plan.states[k]) + env.dt * (pushes[k] - plan.pushes[k])
+            for j in range(k, due):
+                miss = transitions[j + 1] @ (miss + responses[j] @ (inputs[j] - plan.inputs[j]))
+            inputs[due] = np.minimum(np.maximum(inputs[due] - gains[due] @ miss, low), high)
+        _, reward, terminated, _, info = env.step(inputs[due])
         if terminated:
             break
         total, state, barriers[k] = total + reward, info["state"], info["barrier"]
-    return Replay(total, inputs, pushes, barriers)
+    return Replay(total, inputs[delay:], pushes, barriers)
 
 
-def _regulator(program: EpisodeProgram, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
-    """Each step's transition matrix, and its gain on the miss that the planned input would make."""
+def _regulator(program: EpisodeProgram, plan: Plan) -> tuple[np.ndarray, ...]:
+    """Each step's two Jacobians, and its gain on the miss that the planned input would make."""
     model, count = program.model, plan.states.shape[1]
     before, after = plan.points()
     _, transitions, responses = model.step(before, program.problem.dt, plan.pushes)
@@ -58,4 +62,4 @@ def _regulator(program: EpisodeProgram, plan: Plan) -> tuple[np.ndarray, np.ndar
         gains[k] = np.linalg.solve(weights[k, count:, count:] + pull @ responses[k], pull)
         future = transitions[k].T @ (future - pull.T @ gains[k]) @ transitions[k]
         future = (future + future.T) / 2
-    return transitions, gains
+    return transitions, responses, gains

@@ -47,10 +47,9 @@ def _search(given: gym.Env, seed: int) -> Replay:
     program, steps = EpisodeProgram(env.task), env.task.steps
     pushes = env.disturbance_forecast()
     settling = SETTLING_ROUNDS if pushes is None else 0
-    idle = np.clip(0, *env.problem.input_limits.T)
     plan = Plan(
         states=np.tile(env.state, (steps + 1, 1)),
-        inputs=np.tile(idle, (steps, 1)),
+        inputs=np.tile(program.model.idle, (steps, 1)),
         known=known_values(env, env.time + env.dt * np.arange(steps + 1)),
         pushes=np.zeros((steps, len(env.state))) if pushes is None else pushes,
         margins=np.full(steps, FIRST_MARGIN),
@@ -103,17 +102,24 @@ def _converge(program: EpisodeProgram, plan: Plan, damping: float) -> Plan:
 
 
 def _guesses(program: EpisodeProgram, plan: Plan) -> list[Plan]:
-    """Plans that set off under constant inputs spread over the limits, and then idle."""
+    """Plans that set off under constant inputs spread over the limits, and then idle.
+
+    If the plant leaves its domain under all of them, the one guess is to stand still.
+    """
     problem = program.problem
     low, high = problem.input_limits.T
     openings = low + (high - low) * qmc.Sobol(len(low), seed=0).random(GUESSES)
     inputs = np.repeat(plan.inputs[None], GUESSES, axis=0)
     inputs[:, : max(len(plan.inputs) // 5, 1)] = openings[:, None]
     states = np.repeat(plan.states[None], GUESSES, axis=0)
+    fallen = np.zeros(GUESSES, dtype=bool)
     for k, known in enumerate(plan.known[:-1]):
         points = np.hstack([states[:, k], np.tile(known, (GUESSES, 1)), inputs[:, k]])
         ends = program.model.step(points, plan.stride * problem.dt)[0]
         states[:, k + 1] = np.clip(ends, *problem.domain.T)
+        fallen |= (states[:, k + 1] != ends).any(axis=1)
+    if fallen.all():
+        return [plan]
     return [replace(plan, states=x, inputs=u) for x, u in zip(states, inputs, strict=True)]
 
 
