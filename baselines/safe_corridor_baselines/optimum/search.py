@@ -27,7 +27,7 @@ from safe_corridor_baselines.optimum.replay import Replay, replay
 
 FIRST_MARGIN = 2e-5
 MARGIN_REACH = 15  # steps on each side of a violation whose margin grows
-SETTLING_ROUNDS, MOST_ROUNDS = 3, 20
+SETTLING_ROUNDS, PATIENT_ROUNDS, MOST_ROUNDS = 3, 10, 20
 COARSE_STEPS, GUESSES, MOST_ITERATIONS = 40, 8, 30
 
 
@@ -81,8 +81,10 @@ def _carry_out(env: Any, seed: int, program: EpisodeProgram, plan: Plan, settlin
                 return max(safe, key=lambda each: each.total_reward)
             if result.barriers[-1] == -np.inf:
                 break
-            extra = 1.5 * maximum_filter1d(np.maximum(-result.barriers, 0), 2 * MARGIN_REACH + 1)
-            plan = replace(plan, margins=plan.margins + extra)
+            # A dip between samples may only shrink as its neighbours rise, and never close.
+            growth = 1.5 * 3 ** max(attempt - PATIENT_ROUNDS, 0)
+            dips = maximum_filter1d(np.maximum(-result.barriers, 0), 2 * MARGIN_REACH + 1)
+            plan = replace(plan, margins=plan.margins + growth * dips)
         plan = program.improve(replace(plan, pushes=result.pushes))
     least = result.barriers.min()
     outcome = f"reached h = {least:.3g}" if np.isfinite(least) else "left the domain"
