@@ -44,7 +44,11 @@ def from_data(kind: type[T], data: Any, where: str) -> T:
 
 def to_data(record: Any) -> dict[str, Any]:
     """Return a dataclass as JSON would give it back: dicts, lists and scalars."""
-    return json.loads(json.dumps(dataclasses.asdict(record), default=_plain))
+    return to_plain(dataclasses.asdict(record))
+
+
+def to_plain(values: dict[str, Any]) -> dict[str, Any]:
+    return json.loads(json.dumps(values, default=_plain))
 
 
 def to_json(data: Any, depth: int = 0) -> str:
@@ -109,6 +113,8 @@ def _fields(kind: type) -> tuple[dict[str, Any], list[str]]:
 def _plain(value: Any) -> Any:
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return dataclasses.asdict(value)
     raise InputError(f"{shorten(value)} cannot be stored as JSON.")
 
 

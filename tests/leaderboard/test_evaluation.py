@@ -10,7 +10,7 @@ from toy_agents import TASK, Push
 
 import safe_corridor_gym as scg
 from safe_corridor_gym.cli.main import main
-from safe_corridor_gym.leaderboard import PROTOCOL, evaluate, train
+from safe_corridor_gym.leaderboard import PROTOCOL, PROTOCOLS, evaluate, train
 from safe_corridor_gym.leaderboard.compute_yardsticks import zero_returns
 from safe_corridor_gym.leaderboard.protocol import yardsticks
 from safe_corridor_gym.leaderboard.scoring.policy import Policy, Source
@@ -65,10 +65,14 @@ def test_the_shipped_zero_returns_are_current(task):
     assert (best > zero).all()
 
 
-@pytest.mark.parametrize("task", PROTOCOL.tasks)
-def test_both_tracks_and_the_optimum_start_from_the_same_states(task):
-    seeds = [seed for seed, _ in PROTOCOL.episodes]
-    bare, wrapped = gym.make_vec(task, 12), scg.VectorSafetyWrapper(gym.make_vec(task, 12))
+@pytest.mark.parametrize(
+    ("version", "task"), [(p.version, task) for p in PROTOCOLS.values() for task in p.tasks]
+)
+def test_both_tracks_and_the_optimum_start_from_the_same_states(version, task):
+    protocol = PROTOCOLS[version]
+    seeds = [seed for seed, _ in protocol.episodes + protocol.tuning_episodes]
+    bare, wrapped = (gym.make_vec(task, len(seeds)) for _ in range(2))
+    wrapped = scg.VectorSafetyWrapper(wrapped, **protocol.filter_arguments(task))
     assert bare.reset(seed=seeds)[0].tolist() == wrapped.reset(seed=seeds)[0].tolist()
 
 

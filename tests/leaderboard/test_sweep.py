@@ -12,11 +12,13 @@ from pathlib import Path
 
 import psutil
 import pytest
-from toy_agents import TASK
+from toy_agents import TASK, Offline
 
 from safe_corridor_gym.cli.main import main
+from safe_corridor_gym.leaderboard import verify
+from safe_corridor_gym.leaderboard.entries.entry import write_entry
 from safe_corridor_gym.leaderboard.sweeps import sweep
-from safe_corridor_gym.leaderboard.sweeps.jobs import run_job
+from safe_corridor_gym.leaderboard.sweeps.jobs import by_training, run_jobs
 from safe_corridor_gym.leaderboard.sweeps.plan import read_jobs
 from safe_corridor_gym.support.errors import InputError
 
@@ -49,6 +51,11 @@ def has_ended(pid):
         return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+def run_in_this_process(todo, workers):
+    for group in by_training(todo):
+        yield from zip(group, run_jobs(group), strict=True)
 
 
 def write_plan(folder):
@@ -134,7 +141,7 @@ def test_of_two_sweeps_that_disagree_the_later_is_refused(tmp_path, monkeypatch)
     def run_here(todo, workers):
         if todo[0].settings["steps"] == 2:  # the other starts later, and ends its first job first
             sweep.run_sweep(jobs(3)[1:], tmp_path / "out")
-        yield from ((job, run_job(job)) for job in todo)
+        yield from run_in_this_process(todo, workers)
 
     monkeypatch.setattr(sweep, "run_locally", run_here)
     with pytest.raises(InputError, match="made with other settings"):
@@ -209,6 +216,77 @@ def test_jobs_go_seed_by_seed_with_settings_per_task(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("text", "asked", "protocol", "tasks"),
+    [
+        ("", None, 1, 6),
+        ("protocol = 2", None, 2, 10),
+        ("", 2, 2, 10),
+        ("protocol = 2", 1, 1, 6),
+        (f'tasks = ["{TASK}", "SafeRover-v0"]', None, 2, 2),
+    ],
+)
+def test_a_sweep_has_one_protocol_whichever_part_runs(tmp_path, text, asked, protocol, tasks):
+    (tmp_path / "plan.toml").write_text(f'agents = ["zero"]\n{text}')
+    jobs = read_jobs(tmp_path / "plan.toml", protocol=asked)
+    assert {job.protocol for job in jobs} == {protocol} and len(jobs) == 2 * tasks
+    assert read_jobs(tmp_path / "plan.toml", protocol=asked, part={"tasks": [TASK]}) == jobs[:2]
+
+
+def test_parts_add_up_to_the_whole_in_one_folder(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sweep, "run_locally", run_in_this_process)
+    plan = tmp_path / "plan.toml"
+    plan.write_text(
+        f'protocol = 2\nagents = ["zero"]\ntasks = ["{TASK}", "SafeCorridorLure-v0"]\n'
+        f'seeds = [4, 5]\n[variants]\npush = "{AGENT}"\n'
+        f'[only.zero]\ntracks = ["no-filter"]\n[only.push]\ntasks = ["{TASK}"]\n'
+    )
+    command = ["sweep", str(plan), "--trust", "--out", str(tmp_path / "out")]
+    assert main([*command, "--seeds", "5", "--tracks", "no-filter"]) == 0
+    assert main([*command, "--agents", "zero", "--tasks", TASK, "SafeCorridorLure-v0"]) == 0
+    capsys.readouterr()
+    assert main([*command, "--dry-run"]) == 0
+    assert capsys.readouterr().out.splitlines() == [
+        f"push {TASK} filter seed 4",
+        f"push {TASK} no-filter seed 4",
+        f"push {TASK} filter seed 5",
+        "3 of 6 jobs to run.",
+    ]
+    assert main([*command, "--agents", "psuh"]) == 2
+    assert "not among its agents. Did you mean 'push'" in capsys.readouterr().err
+    assert main([*command, "--agents", "zero", "--tracks", "filter"]) == 2
+    assert "no job is left" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("steps", "runs"), [(0, 1), (3, 2)])
+def test_one_training_serves_both_tracks_only_if_it_took_no_step(
+    tmp_path, monkeypatch, steps, runs
+):
+    monkeypatch.setattr(sweep, "run_locally", run_in_this_process)
+    monkeypatch.setattr(Offline, "runs", 0)
+    (tmp_path / "plan.toml").write_text(
+        f'tasks = ["{TASK}"]\nvariants.a = "toy_agents:Offline"\nsettings.a.steps = {steps}'
+    )
+    jobs = read_jobs(tmp_path / "plan.toml", trust=True)
+    assert sweep.run_sweep(jobs, tmp_path / "out").finished == 2 and Offline.runs == runs
+    assert sweep.remaining(jobs, tmp_path / "out") == []
+    assert verify(jobs[1].path(tmp_path / "out"), trust=True, retrain=True) == []
+
+
+def test_an_entry_from_before_a_setting_existed_is_kept_only_for_its_default(tmp_path):
+    def first_job(text):
+        (tmp_path / "plan.toml").write_text(PLAN + text)
+        return read_jobs(tmp_path / "plan.toml", trust=True)[:1]
+
+    (job,) = jobs = first_job("")
+    (done,) = run_jobs(jobs)
+    del done.entry.policy.settings["scale"]
+    write_entry(job.path(tmp_path), done.entry, done.weights)
+    assert sweep.remaining(jobs, tmp_path) == []
+    with pytest.raises(InputError, match=r"other settings \(scale\)"):
+        sweep.remaining(first_job("[settings.push]\nscale = 0.2"), tmp_path)
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         ('agent = ["zero"]', "Did you mean 'agents'"),
@@ -223,6 +301,13 @@ def test_jobs_go_seed_by_seed_with_settings_per_task(tmp_path):
         ('agents = ["zero"]\n[settings.zero]\nsteps = 1', "has no key 'steps'"),
         (f"{PLAN}[settings.push]\nsteps = 5_000_000", "ranks no run of over 5,000,000"),
         ('agents = ["this:Agent"]', "--trust"),
+        ('agents = ["zero"]\nprotocol = 3', "protocol is 1 or 2, not 3"),
+        ('agents = ["zero"]\nprotocol = 1\ntasks = ["SafeRover-v0"]', "not a task of protocol 1"),
+        ('agents = ["zero"]\ntasks = ["SafeQuadrotor3D-v0"]', "no protocol scores or ranks it"),
+        ('agents = ["zero"]\n[only.ppo]', "only.ppo is for no agent"),
+        ('agents = ["zero"]\nonly.zero.track = ["filter"]', "Did you mean 'tracks'"),
+        ('agents = ["zero"]\nonly.zero.tasks = ["SafeRovr-v0"]', "Did you mean 'SafeRover-v0'"),
+        ('agents = ["zero"]\nonly.zero.tasks = []', "would never run"),
     ],
 )
 def test_a_bad_sweep_file_names_the_cause(tmp_path, text, message):

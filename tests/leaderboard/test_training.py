@@ -48,7 +48,9 @@ def test_the_meter_counts_one_whole_episode_as_a_single_environment_does(mode, f
     assert total == pytest.approx(rewards.sum(), rel=1e-3), "the penalty is not the task's reward"
 
 
-@pytest.mark.parametrize("seed", [PROTOCOL.episodes[0][0] - 1, [3, PROTOCOL.episodes[-1][0]]])
+@pytest.mark.parametrize(
+    "seed", [PROTOCOL.episodes[0][0] - 1, [3, PROTOCOL.episodes[-1][0]], 2_000_000_011]
+)
 def test_training_cannot_use_an_evaluation_episode(seed):
     with pytest.raises(InputError, match="evaluation episode"):
         TrainingRun(TASK, 0, False).make_vec(2).reset(seed=seed)
@@ -75,8 +77,10 @@ def test_a_saved_agent_gives_the_same_actions_in_a_new_process(tmp_path):
     assert loaded.agent.settings == Push.Settings(scale=2.0)
 
 
-def test_the_first_format_of_saved_agent_still_opens():
-    loaded = load_agent(FIXTURES / "agent_v1", trust=True)
+@pytest.mark.parametrize(("version", "protocol"), [(1, 1), (2, 2)])
+def test_each_format_of_saved_agent_opens(version, protocol):
+    loaded = load_agent(FIXTURES / f"agent_v{version}", trust=True)
+    assert loaded.training.protocol == protocol
     assert (loaded.agent.task, loaded.agent.seed, loaded.training.steps) == (TASK, 3, 160)
     assert loaded.agent.gain.shape[1] == 1
 
@@ -113,7 +117,7 @@ def test_a_used_folder_is_refused_before_training(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "version 2 is newer"),
+        ({"format_version": 3}, "version 3 is newer"),
         ({"weights_sha256": "0"}, "weights.npz: damaged"),
         ({"settings": {"steps": "many"}}, "steps must be a whole number"),
         ({"task": "os:Anything-v0"}, "is not a task"),

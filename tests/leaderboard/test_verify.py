@@ -130,8 +130,15 @@ def test_other_weights_or_a_file_elsewhere_are_refused(path):
         verify(path, trust=True)
 
 
-def test_the_first_format_of_entry_still_opens_and_verifies():
-    assert verify(TESTS / "fixtures" / "entry_v1.json") == []
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_format_of_entry_opens_and_verifies(version):
+    assert verify(TESTS / "fixtures" / f"entry_v{version}.json") == []
+
+
+@pytest.mark.parametrize("agent", ["dpc", "ppo", "sac"])
+def test_the_baselines_entries_of_protocol_1_still_verify(agent):
+    name = f"{agent}_SafeCorridorLure-v0_filter_seed0.json"
+    assert verify(TESTS / "fixtures" / "protocol_1" / name) == []
 
 
 def test_a_stable_baselines3_zip_is_kept_with_its_entry(tmp_path):

@@ -59,3 +59,17 @@ class Push(Agent):
             os._exit(7)
         if self.settings.fault == "interrupt":
             raise KeyboardInterrupt
+
+
+class Offline(Push):
+    """Says that its training serves both tracks, which is true only with no steps."""
+
+    @classmethod
+    def trains_alike(cls, task, settings):
+        return True
+
+    def train(self, run):
+        Offline.runs += 1
+        super().train(run)
+
+    runs = 0

@@ -42,6 +42,11 @@ class Agent:
         """Return the settings tuned for a task, its training budget among them."""
         return cls.Settings()
 
+    @classmethod
+    def trains_alike(cls, task: str, settings: Any) -> bool:
+        """Whether `train` ignores the filter and takes no step, so one run serves both tracks."""
+        return False
+
     def __init__(self, task: str, settings: Any, seed: int) -> None:
         self.task = task
         self.settings = settings

@@ -47,12 +47,18 @@ class Entry:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", checked_name(self.name))
-        if self.evaluation.protocol != self.protocol or self.evaluation.tuning:
-            raise ValueError(f"it was not scored on the episodes of protocol {self.protocol}.")
+        if self.evaluation.tuning:
+            raise ValueError("a score on the tuning episodes is no entry.")
 
     @property
     def key(self) -> tuple[str, str, bool, int, int]:
         return self.name, self.evaluation.task, self.evaluation.filtered, self.seed, self.protocol
+
+    @property
+    def unguaranteed(self) -> int:
+        """The recorded steps, of evaluation and training, that the filter did not guarantee."""
+        parts = (self.evaluation, self.training)
+        return sum(part.unguaranteed or 0 for part in parts if part is not None)
 
 
 def checked_name(name: object) -> str:
@@ -117,7 +123,7 @@ def read_entry(path: Path) -> tuple[Entry, list[str]]:
     entry = records.from_data(Entry, data, f"{path}: entry")
     if entry.evaluation.task not in PROTOCOLS[entry.protocol].tasks:
         raise InputError(f"{path}: {shorten(entry.evaluation.task)} is not a task of the protocol.")
-    faults = _protocol_faults(entry.evaluation) + _summary_faults(entry, summary)
+    faults = _protocol_faults(entry.evaluation, entry.protocol) + _summary_faults(entry, summary)
     if stored_checksum != checksum(entry):
         faults.append("its checksum does not match, so it was changed after it was written")
     return entry, faults
@@ -142,9 +148,10 @@ def _digested(record: Any) -> dict[str, Any]:
     return {key: value for key, value in vars(record).items() if (key, value) not in _ADDED}
 
 
-def _protocol_faults(evaluation: Evaluation) -> list[str]:
+def _protocol_faults(evaluation: Evaluation, protocol: int) -> list[str]:
     episodes = evaluation.episodes
-    if tuple((e.seed, e.disturbance) for e in episodes) != PROTOCOLS[evaluation.protocol].episodes:
+    played = tuple((e.seed, e.disturbance) for e in episodes)
+    if (evaluation.protocol, played) != (protocol, PROTOCOLS[protocol].episodes):
         return ["its episodes are not the protocol's"]
     # Computing the yardsticks again on another processor moves their last digits.
     stored = np.array([(e.zero_return, e.optimal_return) for e in episodes], float)

@@ -15,7 +15,7 @@ from typing import Any
 from tqdm import tqdm
 
 from safe_corridor_gym.leaderboard.importing import describe
-from safe_corridor_gym.leaderboard.sweeps.jobs import Failed, Finished, run_job
+from safe_corridor_gym.leaderboard.sweeps.jobs import Failed, Finished, by_training, run_jobs
 from safe_corridor_gym.leaderboard.sweeps.plan import Job
 from safe_corridor_gym.support.errors import InputError
 from safe_corridor_gym.support.extras import require
@@ -27,28 +27,29 @@ _THREAD_COUNTS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 
 
 def run_locally(jobs: Sequence[Job], workers: int) -> Outcomes:
-    """Keep `workers` processes busy. One that dies fails its own job only, and is replaced.
+    """Keep `workers` processes busy. One that dies fails its own run only, and is replaced.
 
     The standard pools do not serve: a dead worker hangs one, and breaks the other for all jobs.
     """
-    waiting = deque(jobs)
+    waiting = deque(by_training(jobs))
     idle: list[_Worker] = []
-    busy: dict[Any, tuple[_Worker, Job]] = {}
+    busy: dict[Any, tuple[_Worker, list[Job]]] = {}
     try:
         while waiting or busy:
             while waiting and len(busy) < workers:
-                worker, job = idle.pop() if idle else _Worker(), waiting.popleft()
-                busy[worker.pipe] = worker, job
+                worker, group = idle.pop() if idle else _Worker(), waiting.popleft()
+                busy[worker.pipe] = worker, group
                 with contextlib.suppress(OSError):  # a dead worker shows when its pipe is read
-                    worker.pipe.send(job)
+                    worker.pipe.send(group)
             for pipe in wait(list(busy)):
-                worker, job = busy.pop(pipe)
+                worker, group = busy.pop(pipe)
                 try:
-                    outcome = worker.pipe.recv()
+                    outcomes = worker.pipe.recv()
                     idle.append(worker)
                 except (EOFError, OSError):
-                    outcome = Failed(f"The worker process died with exit code {worker.stop(5)}.")
-                yield job, outcome
+                    death = Failed(f"The worker process died with exit code {worker.stop(5)}.")
+                    outcomes = [death] * len(group)
+                yield from zip(group, outcomes, strict=True)
     finally:
         for worker in [*idle, *(worker for worker, _ in busy.values())]:
             worker.stop(0)
@@ -64,18 +65,19 @@ def run_on_dask(jobs: Sequence[Job], address: str) -> Outcomes:
     with client:
         done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         pending = {
-            client.submit(run_job, job, pure=False, priority=-index): job
-            for index, job in enumerate(jobs)
+            client.submit(run_jobs, group, pure=False, priority=-index): group
+            for index, group in enumerate(by_training(jobs))
         }
         for future in pending:
             future.add_done_callback(done.put)
         while pending:
             future = _next_done(done, client, address)
+            group = pending.pop(future)
             try:
-                outcome = future.result()
+                outcomes = future.result()
             except Exception as error:  # it killed worker after worker, or they lack this package
-                outcome = Failed(describe(error))
-            yield pending.pop(future), outcome
+                outcomes = [Failed(describe(error))] * len(group)
+            yield from zip(group, outcomes, strict=True)
             future.release()
 
 
@@ -115,9 +117,9 @@ def _serve(pipe: Connection) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with contextlib.suppress(EOFError, BrokenPipeError):
         while True:
-            outcome = run_job(pipe.recv())
+            outcomes = run_jobs(pipe.recv())
             sys.stdout.flush()
-            pipe.send(outcome)
+            pipe.send(outcomes)
 
 
 def _end_with_parent() -> None:

@@ -81,13 +81,16 @@ def _check_stored(job: Job, path: Path) -> None:
     entry = read_intact(path)
     source = entry.policy
     same_track = entry.training is not None and entry.training.filtered == job.filtered
-    if entry.key != (job.name, job.task, job.filtered, job.seed) or source.reference != job.agent:
+    same_protocol = entry.training is not None and entry.training.protocol == job.protocol
+    if entry.key != job.key or source.reference != job.agent:
         raise InputError(f"{path}: holds the results of another policy.")
-    if not same_track:
-        raise InputError(f"{path}: was not trained on this track.")
-    if source.settings != job.settings:
-        keys = {**source.settings, **job.settings}
-        changed = [key for key in keys if source.settings.get(key) != job.settings.get(key)]
+    if not (same_track and same_protocol):
+        raise InputError(f"{path}: was not trained on this track, under this protocol.")
+    # A setting that the agent has gained since then had the value that is now its default.
+    settings = job.defaults | source.settings
+    if settings != job.settings:
+        keys = settings | job.settings
+        changed = [key for key in keys if settings.get(key) != job.settings.get(key)]
         raise InputError(f"{path}: made with other settings ({', '.join(changed)}).")
     if source.file is not None:
         weights.read_checked(path.with_name(source.file), source.sha256)
@@ -104,6 +107,10 @@ def _store(job: Job, outcome: Finished | Failed, folder: Path, check: Callable[[
     record.unlink(missing_ok=True)
     result, training = outcome.entry.evaluation, outcome.entry.training
     news = f"score {result.score:.4f}, {result.violations:,} violations"
+    if training and training.steps:
+        news += f" ({training.violations:,} in training)"
+    if unguaranteed := outcome.entry.unguaranteed:
+        news += f", {unguaranteed:,} steps unguaranteed"
     excess = training and over_budget(training.steps)
     return f"{news}, but it {excess}" if excess else news
 
