@@ -2,7 +2,7 @@
 
 import math
 
-from safe_corridor_gym.leaderboard import PROTOCOL, Evaluation
+from safe_corridor_gym.leaderboard import PROTOCOL, PROTOCOLS, Evaluation
 from safe_corridor_gym.leaderboard.agents.meter import Curve
 from safe_corridor_gym.leaderboard.agents.training import Training
 from safe_corridor_gym.leaderboard.entries.entry import Entry, entry_path, write_entry
@@ -35,6 +35,7 @@ def made_up(
     training_violations=0,
     steps=1000,
     intervened=0.25,
+    protocol=1,
 ):
     """`score` is one figure, or one for each episode."""
     scores = score if isinstance(score, list) else [score] * len(PROTOCOL.episodes)
@@ -42,7 +43,7 @@ def made_up(
         EpisodeResult(
             *episode,
             steps=2000,
-            total_reward=zero + share * (best - zero),
+            total_reward=zero + share * (best - zero) if protocol == 1 else best / share,
             zero_return=zero,
             optimal_return=best,
             violations=violations,
@@ -51,9 +52,10 @@ def made_up(
             intervened=intervened,
             correction=0.1,
             chatter=0.01,
+            unguaranteed=0,
         )
         for episode, (zero, best), share in zip(
-            PROTOCOL.episodes, yardsticks(task), scores, strict=True
+            PROTOCOLS[protocol].episodes, yardsticks(task, protocol), scores, strict=True
         )
     )
     shares = (0.0, 1.0, 0.5, 0.0, 0.0) * 25
@@ -61,12 +63,12 @@ def made_up(
     return Entry(
         name=name,
         seed=seed,
-        protocol=PROTOCOL.version,
+        protocol=protocol,
         policy=Source("object", name, {}),
-        training=Training(filtered, steps, training_violations, 0, 1.0),
+        training=Training(filtered, steps, training_violations, 0, 1.0, protocol, 0),
         versions={},
         hardware="none",
-        evaluation=Evaluation(task, filtered, 1e-5, {}, episodes, trajectory),
+        evaluation=Evaluation(task, filtered, 1e-5, {}, episodes, trajectory, protocol),
         curve=Curve((steps // 2, steps), (-2.0, -1.0), (0, training_violations), (0, 0), {}),
     )
 

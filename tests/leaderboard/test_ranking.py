@@ -89,8 +89,9 @@ def test_every_file_that_is_not_ranked_is_named_everywhere(tmp_path, capsys):
     good = store(folder, made_up("good", 0.5))
     data = json.loads(good.read_text())
     changes = {
-        "newer": ({"format_version": 2}, "version 2 is newer"),
-        "protocol": ({"protocol": 2}, "under protocol 2"),
+        "newer": ({"format_version": 3}, "version 3 is newer"),
+        "protocol": ({"protocol": 3}, "under protocol 3"),
+        "relabelled": ({"protocol": 2}, "its episodes are not the protocol's"),
         "edited": ({"summary": data["summary"] | {"score": 1}}, "summary.score is 1"),
         "nan": ({"training": data["training"] | {"seconds": np.nan}}, "finite number"),
         "hollow": ({"evaluation": data["evaluation"] | {"episodes": []}}, "needs episodes"),

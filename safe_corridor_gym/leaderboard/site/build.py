@@ -13,9 +13,16 @@ from typing import Any
 
 from safe_corridor_gym.leaderboard.entries.collection import collect
 from safe_corridor_gym.leaderboard.entries.entry import Entry
-from safe_corridor_gym.leaderboard.protocol import PROTOCOL, TRACKS
+from safe_corridor_gym.leaderboard.protocol import PROTOCOLS, TRACKS, Protocol, numbered
+from safe_corridor_gym.leaderboard.site import columns as cells
 from safe_corridor_gym.leaderboard.site import tables as formats
-from safe_corridor_gym.leaderboard.site.ranking import OVERALL, Row, Tables, rank_entries
+from safe_corridor_gym.leaderboard.site.ranking import (
+    OVERALL,
+    Boards,
+    Row,
+    Tables,
+    rank_each_protocol,
+)
 from safe_corridor_gym.support.errors import InputError
 from safe_corridor_gym.support.files import PathLike, check_writable, write_atomic
 
@@ -27,21 +34,35 @@ _MARKS = {
 }
 
 
-def build_site(folders: PathLike | Iterable[PathLike], out: PathLike) -> Path:
+def build_site(
+    folders: PathLike | Iterable[PathLike], out: PathLike, *, protocol: int | Protocol | None = None
+) -> Path:
     """Rank the entries in some folders, write the site to `out`, and return the page's path.
 
-    A file that cannot be ranked gives a warning, and is named on the page.
+    Each protocol is ranked apart, and `protocol` keeps only one. A file that cannot be ranked gives
+    a warning, and is named on the page.
     """
     places = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
+    version = None if protocol is None else numbered(protocol).version
     entries, notices = collect(places)
     for notice in notices:
         warnings.warn(f"Not ranked: {notice}", stacklevel=2)
-    if not entries:
-        raise InputError(f"No entry to rank in {', '.join(map(str, places))}.")
-    return write_site(out, entries, rank_entries(entries), notices)
+    entries = entries_to_rank(entries, version, places)
+    return write_site(out, entries, rank_each_protocol(entries), notices)
 
 
-def write_site(folder: PathLike, entries: list[Entry], tables: Tables, notices: list[str]) -> Path:
+def entries_to_rank(
+    entries: list[Entry], protocol: int | None, places: Iterable[PathLike]
+) -> list[Entry]:
+    """Those of the protocol, or all of them. To have none is an error."""
+    kept = [entry for entry in entries if protocol in (None, entry.protocol)]
+    if not kept:
+        which = "" if protocol is None else f" of protocol {protocol}"
+        raise InputError(f"No entry{which} to rank in {', '.join(map(str, places))}.")
+    return kept
+
+
+def write_site(folder: PathLike, entries: list[Entry], boards: Boards, notices: list[str]) -> Path:
     """Write or refresh the site, and return the page's path. Nobody else's file is replaced."""
     check_writable(folder)
     for name, mark in _MARKS.items():
@@ -52,24 +73,17 @@ def write_site(folder: PathLike, entries: list[Entry], tables: Tables, notices: 
                     raise InputError(
                         f"{path}: this command did not write it. Choose another --out."
                     )
-    write_atomic(Path(folder, "leaderboard.md"), formats.as_markdown(tables, notices))
-    write_atomic(Path(folder, "leaderboard.csv"), formats.as_csv(tables))
-    write_atomic(Path(folder, "index.html"), as_html(entries, tables, notices))
+    write_atomic(Path(folder, "leaderboard.md"), formats.as_markdown(boards, notices))
+    write_atomic(Path(folder, "leaderboard.csv"), formats.as_csv(boards))
+    write_atomic(Path(folder, "index.html"), as_html(entries, boards, notices))
     return Path(folder, "index.html")
 
 
-def as_html(entries: list[Entry], tables: Tables, notices: list[str]) -> str:
+def as_html(entries: list[Entry], boards: Boards, notices: list[str]) -> str:
     data = {
-        "protocol": PROTOCOL.version,
-        "episodes": len(PROTOCOL.episodes),
-        "legend": formats.LEGEND,
         "tracks": formats.TRACK_TITLES,
-        "views": {OVERALL: "Overall"} | {task: formats.short_task(task) for task in PROTOCOL.tasks},
-        "tables": {
-            track: {view: _table(track, view, rows) for view, rows in views.items()}
-            for track, views in tables.items()
-        },
-        "runs": [_run(entry) for entry in sorted(entries, key=lambda entry: entry.key)],
+        "boards": [_board(protocol, tables, entries) for protocol, tables in boards.items()],
+        "costs": {"title": cells.COST_TITLE, "legend": cells.COST_LEGEND},
         "notices": notices,
     }
     script = "".join((PAGE / name).read_text("utf-8") for name in ("charts.js", "page.js"))
@@ -84,16 +98,33 @@ def as_html(entries: list[Entry], tables: Tables, notices: list[str]) -> str:
     return re.sub(r"\{\{(\w+)\}\}", lambda found: parts[found[1]], template)
 
 
-def _table(track: str, view: str, rows: list[Row]) -> dict[str, Any]:
-    columns = formats.columns(track, view)
-    plotted = ("name", "tier", "score", "score_low", "score_high", "intervened", "violations")
+def _board(protocol: int, tables: Tables, entries: list[Entry]) -> dict[str, Any]:
+    own = sorted((e for e in entries if e.protocol == protocol), key=lambda entry: entry.key)
+    tasks = PROTOCOLS[protocol].tasks
+    return {
+        "protocol": str(protocol),
+        "episodes": len(PROTOCOLS[protocol].episodes),
+        "legend": cells.LEGENDS[protocol],
+        "views": {OVERALL: "Overall"} | {task: cells.short_task(task) for task in tasks},
+        "tables": {
+            track: {view: _table(protocol, track, view, rows) for view, rows in views.items()}
+            for track, views in tables.items()
+        },
+        "costs": cells.cost_grid(protocol, tables),
+        "runs": list(map(_run, own)),
+    }
+
+
+def _table(protocol: int, track: str, view: str, rows: list[Row]) -> dict[str, Any]:
+    columns = cells.columns(protocol, track, view)
+    plotted = ("name", "score", "score_low", "score_high", "intervened", "violations")
     return {
         "columns": [
             {"key": c.key, "title": c.title, "meaning": c.meaning, "high": c.best_is_high}
             for c in columns
         ],
         "rows": [
-            {key: getattr(row, key) for key in plotted}
+            {key: getattr(row, key) for key in (*plotted, "tier", "unsafe")}
             | {"values": [c.value(row) for c in columns], "texts": [c.text(row) for c in columns]}
             for row in rows
         ],
@@ -105,6 +136,8 @@ def _run(entry: Entry) -> dict[str, Any]:
     facts = {
         "Policy": entry.policy.reference,
         "Score": f"{result.score:.4f}, with {result.violations:,} violations",
+        "Filter": PROTOCOLS[entry.protocol].filter_name(result.task) if result.filtered else "",
+        "Unguaranteed": f"{entry.unguaranteed:,} steps" if entry.unguaranteed else "",
         "Training": _training(entry),
         "Counters": _listed(result.counters),
         "Settings": _listed({key: repr(value) for key, value in entry.policy.settings.items()}),

@@ -1,4 +1,4 @@
-"""From entries to ranked rows: a table for each track and task, and one over all tasks."""
+"""From entries to ranked rows: per protocol and track, a table for each task and one overall."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -8,8 +8,9 @@ from statistics import fmean
 import numpy as np
 
 from safe_corridor_gym.leaderboard.entries.entry import Entry
-from safe_corridor_gym.leaderboard.protocol import PROTOCOL, TRACKS
+from safe_corridor_gym.leaderboard.protocol import PROTOCOLS, TRACKS
 from safe_corridor_gym.leaderboard.site.bootstrap import (
+    MEANS,
     interquartile_mean,
     interval,
     resampled_scores,
@@ -24,11 +25,13 @@ class Row:
     """One name's runs on one track, aggregated.
 
     Counts of violations are means per run, so that no violation is trimmed away, and the least h
-    is the least of all. Everything else is an interquartile mean. None stands for a figure that
-    is unknown, or that has different units on different tasks.
+    is the least of all. Scores take the protocol's mean, and all else an interquartile mean. None
+    stands for a figure that is unknown, or that has different units on different tasks.
 
     Attributes:
-        rank: None in the overall table for a name that lacks a task.
+        unsafe_tasks: Those on which some run had a violation in evaluation.
+        unguaranteed: Steps per run, in evaluation and training, that the filter did not guarantee.
+        rank: None in the overall table for a name that lacks a task, and for an `unsafe` row.
         best_rank, worst_rank: The ranks that the intervals cannot tell from this one.
     """
 
@@ -50,6 +53,9 @@ class Row:
     training_steps: float | None
     training_seconds: float | None
     task_scores: dict[str, float]
+    unsafe_tasks: tuple[str, ...]
+    unguaranteed: float | None
+    protocol: int
     rank: int | None = None
     best_rank: int | None = None
     worst_rank: int | None = None
@@ -59,17 +65,28 @@ class Row:
         """0 with no violation, 1 with some in training only, 2 with some in evaluation."""
         return 2 if self.violations else 1 if self.training_violations else 0
 
+    @property
+    def unsafe(self) -> bool:
+        """Whether violations cost it its rank. Protocol 1 only moves such a row down."""
+        return self.protocol > 1 and self.violations > 0
+
 
 Tables = dict[str, dict[str, list[Row]]]  # by track, then by task or OVERALL
+Boards = dict[int, Tables]  # by protocol, the newest first
 
 
-def rank_entries(entries: Iterable[Entry]) -> Tables:
+def rank_each_protocol(entries: Sequence[Entry]) -> Boards:
+    present = sorted({entry.protocol for entry in entries}, reverse=True)
+    return {protocol: rank_entries(entries, protocol) for protocol in present}
+
+
+def rank_entries(entries: Iterable[Entry], protocol: int = 1) -> Tables:
+    """Rank the entries of one protocol. Those of another have a different scale, and no part."""
     grouped: dict[tuple[str, str], _Runs] = defaultdict(lambda: defaultdict(list))
-    for entry in sorted(entries, key=lambda entry: entry.key):
+    for entry in sorted((e for e in entries if e.protocol == protocol), key=lambda e: e.key):
         grouped[TRACKS[entry.evaluation.filtered], entry.name][entry.evaluation.task].append(entry)
-    tables: Tables = {
-        track: {view: [] for view in (OVERALL, *PROTOCOL.tasks)} for track in TRACKS.values()
-    }
+    shown = (OVERALL, *PROTOCOLS[protocol].tasks)
+    tables: Tables = {track: {view: [] for view in shown} for track in TRACKS.values()}
     for (track, name), by_task in grouped.items():
         samples = {t: resampled_scores([e.evaluation for e in runs]) for t, runs in by_task.items()}
         for task, runs in by_task.items():
@@ -82,8 +99,9 @@ def rank_entries(entries: Iterable[Entry]) -> Tables:
 
 
 def ranked(rows: Sequence[Row]) -> list[Row]:
-    """Order by tier, then by score. Rows without a score follow, unranked."""
-    scored = [row for row in rows if row.score is not None]
+    """Order by tier, then by score. Unranked rows follow, those with fewest violations first."""
+    scored = [row for row in rows if row.score is not None and not row.unsafe]
+    unranked = [row for row in rows if row.score is None or row.unsafe]
     scored.sort(key=lambda row: (row.tier, -(row.score or 0.0), row.name))
     tier = np.array([row.tier for row in scored])
     low, high = np.array([(r.score_low, r.score_high) for r in scored], float).reshape(-1, 2).T
@@ -93,7 +111,7 @@ def ranked(rows: Sequence[Row]) -> list[Row]:
         equal = i > 0 and (row.tier, row.score) == (scored[i - 1].tier, scored[i - 1].score)
         rank = result[-1].rank if equal else i + 1
         result.append(replace(row, rank=rank, best_rank=int(close[0]), worst_rank=int(close[-1])))
-    return result + [row for row in rows if row.score is None]
+    return result + sorted(unranked, key=lambda row: row.violations if row.unsafe else 0)
 
 
 def _row(name: str, by_task: _Runs, samples: list[np.ndarray], overall: bool) -> Row:
@@ -112,16 +130,19 @@ def _row(name: str, by_task: _Runs, samples: list[np.ndarray], overall: bool) ->
         known = {task: runs for task, runs in known.items() if runs}
         return aggregate(lambda entry: getattr(entry.training, name), known) if known else None
 
-    def score(entry: Entry) -> float:
-        return entry.evaluation.score
+    def score(*groups: list[Entry]) -> float:
+        strata = [np.array([entry.evaluation.score for entry in group]) for group in groups]
+        return float(MEANS[protocol](strata))
 
     everything = [entry for runs in by_task.values() for entry in runs]
-    complete = not overall or len(by_task) == len(PROTOCOL.tasks)
-    low, high = interval(samples) if complete else (None, None)
+    protocol = everything[0].protocol
+    complete = not overall or len(by_task) == len(PROTOCOLS[protocol].tasks)
+    low, high = interval(samples, protocol) if complete else (None, None)
+    counted = all(entry.evaluation.unguaranteed is not None for entry in everything)
     return Row(
         name=name,
         runs=len(everything),
-        score=typical(score) if complete else None,
+        score=score(*by_task.values()) if complete else None,
         score_low=low,
         score_high=high,
         mean_return=in_task_units("mean_return"),
@@ -136,5 +157,10 @@ def _row(name: str, by_task: _Runs, samples: list[np.ndarray], overall: bool) ->
         action_seconds=typical(lambda entry: entry.evaluation.action_seconds),
         training_steps=of_training("steps", typical),
         training_seconds=of_training("seconds", typical),
-        task_scores={task: typical(score, {task: runs}) for task, runs in by_task.items()},
+        task_scores={task: score(runs) for task, runs in by_task.items()},
+        unsafe_tasks=tuple(
+            task for task, runs in by_task.items() if any(e.evaluation.violations for e in runs)
+        ),
+        unguaranteed=mean(lambda entry: entry.unguaranteed) if counted else None,
+        protocol=protocol,
     )

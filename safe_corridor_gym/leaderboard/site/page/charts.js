@@ -103,19 +103,20 @@ function key(items) {
   return html("div", { class: "key" }, ...items.map(({ name, colour }) => html("span", {}, swatch(colour), name)));
 }
 
-// points: {name, x, y, low, high, colour, choose}. A label is drawn wherever there is room.
-function scatterChart(host, points, { title, height, xLabel, x }) {
+// points: {name, x, y, low, high, colour, hollow, choose}. A label is drawn wherever there is room.
+function scatterChart(host, points, { title, height, xLabel, x, stretch }) {
   const xs = [0, ...points.map((point) => point.x)];
   const ys = [1, ...points.flatMap((point) => [point.low, point.high])];
-  const y = { stretch: 0.002, centre: 1 };
+  const y = { stretch, centre: 1 };
   const { root, box, X, Y, level } = frame(host, { height, title, xs, ys, x: { pad: 0.05, ...x }, y, xLabel });
   level(1);
   const taken = points.slice(0, 40).map((p) => ({ x: X.at(p.x) - 5, y: Y.at(p.y) + 5, width: 10 }));
   points.forEach((point, index) => {
     const [cx, cy] = [X.at(point.x), Y.at(point.y)];
+    const paint = { fill: point.hollow ? "var(--card)" : point.colour, stroke: point.colour, "stroke-width": 1.5 };
     root.append(
       svg("line", { x1: cx, x2: cx, y1: Y.at(point.low), y2: Y.at(point.high), stroke: point.colour, "stroke-width": 2, opacity: 0.6 }),
-      svg("circle", { cx, cy, r: 5, fill: point.colour, cursor: "pointer", onclick: point.choose }, svg("title", {}, point.name)),
+      svg("circle", { cx, cy, r: 4.5, ...paint, cursor: "pointer", onclick: point.choose }, svg("title", {}, point.name)),
     );
     if (index >= 40) return;
     const text = point.name.length > 22 ? `${point.name.slice(0, 21)}\u2026` : point.name;

@@ -5,32 +5,39 @@ const data = JSON.parse(byId("data").textContent);
 const COLOURS = 8;
 const MOST_CURVES = 8;
 const palette = (index) => `var(--c${index % COLOURS})`;
-const names = new Set(Object.values(data.tables).flatMap((views) => views.overall.rows.map((row) => row.name)));
+const boards = new Map(data.boards.map((each) => [each.protocol, each]));
+const names = new Set(data.boards.flatMap((each) => Object.values(each.tables)).flatMap((views) => views.overall.rows.map((row) => row.name)));
 const colours = new Map([...names].map((name, index) => [name, palette(index)]));
 
-const state = { track: null, view: null, sort: "rank", descending: false, name: null, run: null };
-const table = () => data.tables[state.track][state.view];
+const state = { protocol: null, track: null, view: null, sort: "rank", descending: false, name: null, run: null };
+const board = () => boards.get(state.protocol);
+const address = () => `#${state.track}/${state.view}/${state.protocol}`;
+const table = () => board().tables[state.track][state.view];
 
-// The address holds the track and task, so that a table can be linked to.
-function readAddress() {
-  const [track, view] = location.hash.slice(1).split("/");
+// The address holds the track, task and protocol, so that a table can be linked to.
+const readAddress = () => choose(...location.hash.slice(1).split("/"));
+
+// Whatever is missing, or is not in this protocol, gives way to the first that has results.
+function choose(track, view, protocol) {
+  state.protocol = boards.has(protocol) ? protocol : data.boards[0].protocol;
   const hasRanks = (found) => found.rows.some((row) => row.score !== null);
   const tracks = Object.keys(data.tracks);
-  state.track = tracks.includes(track) ? track : tracks.find((id) => data.tables[id].overall.rows.length);
-  const views = Object.keys(data.views);
-  state.view = views.includes(view) ? view : views.find((id) => hasRanks(data.tables[state.track][id])) ?? views[0];
+  state.track = tracks.includes(track) ? track : tracks.find((id) => board().tables[id].overall.rows.length);
+  const views = Object.keys(board().views);
+  state.view = views.includes(view) ? view : views.find((id) => hasRanks(board().tables[state.track][id])) ?? views[0];
 }
 
 function update(change) {
   const focused = document.activeElement?.dataset.focus;
   Object.assign(state, change);
-  if (change.track || change.view) location.replace(`#${state.track}/${state.view}`);
+  if (change.protocol) choose(state.track, state.view, state.protocol);
+  if (change.protocol || change.track || change.view) location.replace(address());
   draw();
   [...document.querySelectorAll("[data-focus]")].find((node) => node.dataset.focus === focused)?.focus({ preventScroll: true });
 }
 
 function drawChoices(id, field, titles) {
-  byId(id).replaceChildren(...Object.entries(titles).map(([value, title]) => html("button", {
+  byId(id).replaceChildren(...titles.map(([value, title]) => html("button", {
     "aria-pressed": state[field] === value,
     "data-focus": `${field} ${value}`,
     onclick: () => update({ [field]: value }),
@@ -55,10 +62,13 @@ function cell(row, { key }, index) {
   }
   if (key === "rank" || key === "score") {
     const [figure, ...range] = value === null && key === "score" ? ["", text] : text.split(" ");
-    return html("td", { class: key }, html("b", {}, figure), " ", html("small", {}, range.join(" ")));
+    const mark = !row.unsafe ? "" : key === "rank" ? " bad" : " tainted";
+    return html("td", { class: key + mark }, html("b", {}, figure), " ", html("small", {}, range.join(" ")));
   }
+  if (text.endsWith("*")) return html("td", { class: "tainted" }, text);
+  const warned = ["training_violations", "unguaranteed"].includes(key) && value > 0;
   const unsafe = (key === "violations" && value > 0) || (key === "least_barrier" && value < 0);
-  return html("td", { class: unsafe ? "bad" : key === "training_violations" && value > 0 ? "warn" : null }, text);
+  return html("td", { class: unsafe ? "bad" : warned ? "warn" : null }, text);
 }
 
 function drawTable() {
@@ -90,12 +100,14 @@ function drawScatter() {
     low: row.score_low,
     high: row.score_high,
     colour: colours.get(row.name),
+    hollow: row.violations > 0,
     choose: () => update({ name: row.name }),
   }));
   byId("scatter-title").textContent = title;
   byId("scatter").replaceChildren();
   scatterChart(byId("scatter"), points, {
     title,
+    stretch: state.protocol === "1" ? 0.002 : 0.2,
     height: innerWidth > 860 ? 390 : 300,
     xLabel: filtered ? "steps on which the filter changed the action" : "violations per run",
     x: filtered ? { text: (share) => `${tickText(100 * share)}%` } : { stretch: 1 },
@@ -111,9 +123,9 @@ function drawCurves(chosen) {
   const host = byId("curves");
   host.replaceChildren();
   byId("curves-title").textContent = `Learning on ${chosen.task}`;
-  const runs = data.runs.filter((run) => run.track === state.track && run.task === chosen.task && run.curve?.steps.length);
+  const runs = board().runs.filter((run) => run.track === state.track && run.task === chosen.task && run.curve?.steps.length);
   const learners = new Set(runs.map((run) => run.name));
-  const ranked = data.tables[state.track][chosen.task].rows.map((row) => row.name).filter((name) => learners.has(name));
+  const ranked = board().tables[state.track][chosen.task].rows.map((row) => row.name).filter((name) => learners.has(name));
   const shown = ranked.filter((name, index) => index < MOST_CURVES || name === chosen.name);
   const series = (field) => shown.flatMap((name) => runs.filter((run) => run.name === name).slice(0, 20).map((run, index) => ({
     x: run.curve.steps,
@@ -136,7 +148,7 @@ function drawCurves(chosen) {
 function drawRun(run, runs) {
   byId("run-title").textContent = `Sample trajectory: ${run.name}`;
   byId("run").replaceChildren(...runs.map((other) =>
-    html("option", { selected: other === run ? "" : null }, `${data.views[other.task]}, seed ${other.seed}`)));
+    html("option", { selected: other === run ? "" : null }, `${board().views[other.task]}, seed ${other.seed}`)));
   byId("run").onchange = (event) => update({ run: runs[event.target.selectedIndex] });
   byId("facts").replaceChildren(...Object.entries(run.facts).flatMap(([title, text]) => [html("dt", {}, title), html("dd", {}, text)]));
 
@@ -159,19 +171,38 @@ function drawRun(run, runs) {
   }
 }
 
+function drawCosts() {
+  const [titles = [], ...rows] = board().costs;
+  byId("costs").hidden = !rows.length;
+  byId("costs-table").tHead.replaceChildren(html("tr", {}, ...titles.map((title) => html("th", { scope: "col" }, title))));
+  byId("costs-table").tBodies[0].replaceChildren(...rows.map((row) => html("tr", {}, ...row.map((text) => html("td", {}, text)))));
+}
+
+function drawAbout() {
+  const { protocol, runs, episodes, legend } = board();
+  byId("about").textContent =
+    `Protocol ${protocol}: ${runs.length.toLocaleString("en")} ${runs.length === 1 ? "entry" : "entries"}, ` +
+    `each scored on the same ${episodes} episodes of its task.` +
+    (boards.size > 1 ? " Scores of different protocols cannot be compared." : "");
+  byId("legend").textContent = legend;
+}
+
 function draw() {
   const { columns, rows } = table();
   if (!columns.some(({ key }) => key === state.sort)) Object.assign(state, { sort: "rank", descending: false });
   if (!rows.some((row) => row.name === state.name)) state.name = rows[0]?.name;
-  drawChoices("tracks", "track", data.tracks);
-  drawChoices("views", "view", data.views);
+  drawChoices("protocols", "protocol", [...boards.keys()].map((protocol) => [protocol, `Protocol ${protocol}`]));
+  drawChoices("tracks", "track", Object.entries(data.tracks));
+  drawChoices("views", "view", Object.entries(board().views));
+  drawAbout();
   drawTable();
+  drawCosts();
   byId("empty").hidden = rows.length > 0;
   byId("plots").hidden = rows.length === 0;
   if (!rows.length) return;
 
-  const tasks = Object.keys(data.views);
-  const runs = data.runs
+  const tasks = Object.keys(board().views);
+  const runs = board().runs
     .filter((run) => run.track === state.track && run.name === state.name && ["overall", run.task].includes(state.view))
     .sort((a, b) => tasks.indexOf(a.task) - tasks.indexOf(b.task));
   if (!runs.includes(state.run)) state.run = runs.find((run) => run.task === state.run?.task) ?? runs[0];
@@ -180,14 +211,13 @@ function draw() {
   drawRun(state.run, runs);
 }
 
-byId("about").textContent =
-  `Protocol ${data.protocol}: ${data.runs.length.toLocaleString("en")} ${data.runs.length === 1 ? "entry" : "entries"}, ` +
-  `each scored on the same ${data.episodes} episodes of its task.`;
-byId("legend").textContent = data.legend;
+byId("protocols").hidden = boards.size < 2;
+byId("costs-title").textContent = data.costs.title;
+byId("costs-legend").textContent = data.costs.legend;
 byId("not-ranked").hidden = !data.notices.length;
 byId("notices").replaceChildren(...data.notices.map((notice) => html("li", {}, notice)));
 addEventListener("hashchange", () => {
-  if (location.hash === `#${state.track}/${state.view}`) return;
+  if (location.hash === address()) return;
   readAddress();
   draw();
 });
