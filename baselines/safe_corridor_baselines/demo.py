@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 
 import safe_corridor_gym as scg
-from safe_corridor_gym.leaderboard import PROTOCOL, TrainedAgent, train
+from safe_corridor_gym.leaderboard import PROTOCOLS, TrainedAgent, train
 from safe_corridor_gym.plots import Episode, EpisodeRecorder, plot_episodes
 
 PAPER_TASK = "SafeCorridor-v0"
@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--task",
         default=PAPER_TASK,
-        choices=PROTOCOL.tasks,
+        choices=PROTOCOLS[2].tasks,
         metavar="ID",
         help="one of %(choices)s (default: the first, which is the paper's example)",
     )

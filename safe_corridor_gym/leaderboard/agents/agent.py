@@ -32,6 +32,34 @@ class Agent:
     Attributes:
         Settings: A frozen dataclass of numbers, text, booleans and tuples of them.
         learns: Whether `train` does anything. A sweep runs other agents once, not once per seed.
+
+    Examples:
+        >>> from dataclasses import dataclass
+        >>> from safe_corridor_gym.leaderboard import Agent, evaluate, train
+        >>> class BestGain(Agent):
+        ...     learns = True
+        ...     @dataclass(frozen=True)
+        ...     class Settings:
+        ...         candidates: int = 32
+        ...     def train(self, run):
+        ...         generator = np.random.default_rng(self.seed)
+        ...         gains = generator.uniform(0, 50, (self.settings.candidates, 1))
+        ...         envs = run.make_vec(len(gains))
+        ...         observations, _ = envs.reset()
+        ...         returns = np.zeros(len(gains))
+        ...         for _ in range(500):
+        ...             observations, rewards, *_ = envs.step(-gains * observations[:, 1:2])
+        ...             returns += rewards
+        ...         self.gain = gains[returns.argmax()]
+        ...     def act(self, observations):  # one row for each episode
+        ...         return -self.gain * observations[:, 1:2]
+        ...     def weights(self):
+        ...         return {"gain": self.gain}
+        ...     def load_weights(self, weights):
+        ...         self.gain = weights["gain"]
+        >>> trained = train(BestGain, "SafeCorridor-v0", settings={"candidates": 16})
+        >>> trained.training.steps, evaluate(trained).violations
+        (8000, 0)
     """
 
     Settings: ClassVar[type] = NoSettings

@@ -73,6 +73,8 @@ class Trajectory:
 class Evaluation:
     """A policy's results on the protocol's episodes of one task.
 
+    Its properties are the leaderboard's figures. Sizes are Euclidean norms.
+
     Attributes:
         filtered: Whether it ran behind the task's filter.
         action_seconds: The median time to choose one action, the filter's time aside.
