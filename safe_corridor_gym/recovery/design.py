@@ -8,6 +8,7 @@ from safe_corridor_gym.recovery.homes import Home
 
 MAX_HORIZON = 1024
 MAX_SUBSTEPS = 256
+SETTLING = 24
 
 
 class Design(NamedTuple):
@@ -23,6 +24,7 @@ class Design(NamedTuple):
         stride: The samples between additions to the tube's generators.
         horizon: The samples that the optimiser plans at each step.
         longest: The most that it plans when it starts from nothing.
+        settling: The least that `patience` is. A slow feedback, or a tiny set, needs more.
     """
 
     homes: tuple[Home, ...]
@@ -39,11 +41,12 @@ class Design(NamedTuple):
     stride: int
     horizon: int
     longest: int
+    settling: int = SETTLING
 
     @property
     def patience(self) -> int:
         """The samples that a plan may spend under a home's feedback, before it is in a set."""
-        return max(self.horizon, 24)
+        return max(self.horizon, self.settling)
 
     @property
     def stages(self) -> int:

@@ -24,6 +24,7 @@ COMPOSURE = 3.0  # under a steady push, on the state's distance from rest
 DAMPING = 0.3  # on the size of a Newton step
 STIFFNESS = 1e7  # on a broken constraint
 INPUT_ROOM = 3e-3  # kept for feedback, beyond what the noise needs
+LEASH = 0.2  # a plant whose place has changed by less than this share of its scale goes nowhere
 
 
 class Unproved(Exception):
@@ -46,6 +47,8 @@ def equip(problem: Problem, design: Design) -> Workspace:
     guide.periodic, guide.settles = design.periodic, ~design.free
     spread = np.ptp([home.at[:n] for home in design.homes], axis=0) / design.scale[:n]
     guide.apart = ~design.ignored * (spread > 1e-6) / design.scale[:n] ** 2
+    places = design.ignored | (spread > 1e-3) | np.isinf(work.homes[0]["near"])
+    guide.leash = np.where(places & ~design.free, LEASH * design.scale[:n], np.inf)
     guide.inner_input = InputSet(problem).inner_point()
     # Corrections are measured in the inputs' own units, as far as that stays well conditioned.
     radii = design.scale[n:]

@@ -59,10 +59,10 @@ def record_types(shape: Shape) -> dict[str, np.dtype]:
         ),
         "HEAD": _record(
             {
-                "box inner": (state,),
+                "box inner anchor": (state,),
                 "cap": (mixed,),
                 "doubts": (shape.doubts + 1,),
-                "lasts urge": (),
+                "lasts urge strain": (),
             },
             whole="proved length entry age patience block law home planned",
         ),
@@ -112,7 +112,7 @@ def record_types(shape: Shape) -> dict[str, np.dtype]:
             {
                 "scale damping": (wide,),
                 "room give needed": (shape.constraints,),
-                "apart periodic settles": (state,),
+                "apart periodic settles leash": (state,),
                 "wanted last first urgency inner_input": (inputs,),
                 "target": (state,),
                 "goal": (SIZES, wide),

@@ -5,14 +5,17 @@ from typing import Any
 import numpy as np
 
 from safe_corridor_gym.recovery.compiled import MAX_BLOCK
-from safe_corridor_gym.recovery.design import MAX_HORIZON, MAX_SUBSTEPS, Design
+from safe_corridor_gym.recovery.design import MAX_HORIZON, MAX_SUBSTEPS, SETTLING, Design
 from safe_corridor_gym.recovery.equilibria import MOST_HOMES
 from safe_corridor_gym.recovery.homes import Home
 from safe_corridor_gym.recovery.records import SIZES, Shape
 
 
 def stored(design: Design) -> dict[str, Any]:
-    return design._asdict() | {"homes": [home._asdict() for home in design.homes]}
+    data = design._asdict() | {"homes": [home._asdict() for home in design.homes]}
+    if design.settling == SETTLING:
+        del data["settling"]
+    return data
 
 
 def restored(data: dict[str, Any], shape: Shape) -> Design:
@@ -41,6 +44,7 @@ def restored(data: dict[str, Any], shape: Shape) -> Design:
         stride=_whole(data["stride"], MAX_HORIZON),
         horizon=_whole(data["horizon"], longest),
         longest=longest,
+        settling=_whole(data.get("settling", SETTLING), MAX_HORIZON),
     )
 
 

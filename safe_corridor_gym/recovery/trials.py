@@ -59,6 +59,10 @@ class Trials:
         """Which of these points a single start of the optimiser covers."""
         return self._run(design, self.points[rows], starts=1)[0]
 
+    def feedback_share(self, design: Design) -> float:
+        """The share that a home's feedback covers alone. There a step needs no optimiser."""
+        return float(self._run(design, self.points, starts=0)[0].sum() / max(len(self.points), 1))
+
     def score(self, design: Design) -> float:
         """The share covered, less a little for each doubling of the length of a check."""
         covered, length = self._run(design, self.points, starts=2)

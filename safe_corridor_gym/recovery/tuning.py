@@ -58,6 +58,7 @@ def tune(coarsest: Site, report: Report) -> Design | None:
     for _ in range(2):
         if not search.adopt(-0.004, stride=2 * search.best.stride):
             break
+    search.choose_patience()
     return search.best
 
 
@@ -129,3 +130,11 @@ class _Search:
         longest = min(max(longest, 2 * horizon), 4 * horizon, MAX_HORIZON)
         self.adopt(-np.inf, horizon=horizon, longest=longest, stride=1 + longest // 150)
         return float(found[-1] / max(len(covered), 1))
+
+    def choose_patience(self) -> None:
+        """Give the feedback time to reach its set, if many more states then need no optimiser."""
+        self.report("Comparing proposers")
+        spans = [min(self.best.patience << doublings, MAX_HORIZON) for doublings in range(4)]
+        designs = [self.best, *(self.best._replace(settling=span) for span in spans[1:])]
+        shares = np.array([self.trials.feedback_share(design) for design in designs])
+        self.best = designs[np.argmax(shares >= shares.max() - 0.05)]

@@ -2,10 +2,12 @@
 
 import pickle
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
 import safe_corridor_gym as scg
+from benchmarks.recovery.hover import Hover
 from recovery.runs import covered_share, fail_every_check, plant, proved, safe_run
 
 
@@ -20,6 +22,30 @@ def test_the_rover_parks_anywhere_and_its_drift_is_an_assumption():
     assert covered_share("rover") >= 0.9
     assert proved("rover").contains([12.0, 2.0, 1000.0, 0.9])
     assert any("does not hold x, y" in line for line in proved("rover").assumptions)
+
+
+def test_a_rover_with_the_road_ahead_clear_needs_no_optimiser():
+    env = scg.SafetyWrapper(gym.make("SafeRover-v0"))
+    env.reset(seed=0, options={"state": [-2.5, 2.3, 0.0, 0.0]})
+    steps = [env.step(np.float32([1.5, 0.0]))[4] for _ in range(50)]
+    assert steps[-1]["state"][3] > 1.6 and not any(info["triggered"] for info in steps)
+
+
+def test_a_policy_that_brushes_past_the_walls_keeps_its_speed():
+    """Were every refusal taken for a steady push, the craft would be braked to a hover there."""
+    envs = scg.VectorSafetyWrapper(gym.make_vec("SafeQuadrotor2D-v0", num_envs=6))
+    hover, costs = Hover(envs.certificate.problem), []
+    for reach in (0.9, np.inf):
+        (seen, info), cost = envs.reset(seed=0), 0.0
+        for _ in range(249):
+            state, aim = info["state"], np.zeros((6, 6))
+            ahead = state[:, :2] + seen[:, 4:6] + 0.45 * (state[:, 3:5] + 2 * seen[:, 6:8])
+            aim[:, :2] = np.clip(ahead, *(reach * hover.box[:2].T))
+            seen, reward, *_, info = envs.step(hover.track(state * [2, 2, 1, 1.5, 1.5, 1], 2 * aim))
+            cost -= reward.sum()
+        costs.append(cost)
+    keeping_clear, brushing = costs
+    assert brushing < keeping_clear
 
 
 def test_a_plan_whose_drift_has_run_out_is_flagged():

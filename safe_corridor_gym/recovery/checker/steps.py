@@ -65,7 +65,7 @@ def choose(work: Work, draft: Plan, kept: Plan, last: Array, smoothing: float, a
     `last` holds the last applied input, and then the input that was wanted.
     """
     guide = work.guide
-    take_stock(guide, kept.head, last)
+    take_stock(guide, work.tube.measured, draft.head, kept.head, last)
     if acts and not guide.pushed and try_action(work, draft, kept):
         return 0
     if kept.head.proved != 1:

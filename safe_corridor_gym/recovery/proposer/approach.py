@@ -14,6 +14,9 @@ BETWEEN = int(np.clip(2 * CHOICE_COUNT.max() - 3, 0, 15))  # tries among choices
 SNAP = 0.1  # how near the first input must come before a steady push is tried as it is
 RATTLE = 0.2  # a change of the input in one step, as a share of its room
 STANDOFF = 0.006  # the share of a limit's room at which a steady push is held
+INSISTENCE = 12.0  # the refusals in one place that make a push steady
+MEMORY = 0.985  # the share of them that outlives a step with no push
+SETTLED, SWERVE = 40.0, 0.08  # after so many, a jump in the wanted input starts the count again
 
 
 @routine
@@ -103,8 +106,25 @@ def pushes_on(guide: Record, last: Array) -> bool:
 
 
 @inline
-def take_stock(guide: Record, head: Record, last: Array) -> None:
-    """Vary the search while plans fail: a plant at rest would fail the same way for ever."""
-    age = head.age if head.proved == 1 else 0
-    guide.pushed = age > 0 and age % 8 < 7 and pushes_on(guide, last)
+def count_refusals(guide: Record, state: Array, head: Record, last: Array, pushes: bool) -> float:
+    """How often the policy has been refused since the plant came to `head.anchor`."""
+    strain = head.strain + head.age if pushes else MEMORY * head.strain
+    for i in range(INPUTS if strain > SETTLED else 0):
+        if abs(guide.wanted[i] - last[INPUTS + i]) > SWERVE * guide.scale[STATE + i]:
+            strain = 0.0
+    for j in range(PLANT):
+        if not abs(state[j] - head.anchor[j]) <= guide.leash[j]:
+            strain = 0.0
+    return float(strain)
+
+
+@inline
+def take_stock(guide: Record, state: Array, draft: Record, head: Record, last: Array) -> None:
+    """Tell a steady push from a policy that only passes by a limit, whose actions must be tried."""
+    age, pushes = head.age if head.proved == 1 else 0, pushes_on(guide, last)
+    draft.strain = count_refusals(guide, state, head, last, pushes) if age else 0.0
+    for j in range(PLANT):
+        draft.anchor[j] = head.anchor[j] if draft.strain else state[j]
+    # Vary the search while plans fail: a plant at rest would fail the same way for ever.
+    guide.pushed = pushes and draft.strain >= INSISTENCE and age % 8 < 7
     guide.modest = age % 8 >= 3  # only the smallest terminal set
