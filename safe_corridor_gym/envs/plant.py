@@ -12,6 +12,7 @@ from safe_corridor_gym.envs.simulation.scenario import Scenario
 from safe_corridor_gym.envs.simulation.simulator import Simulator
 from safe_corridor_gym.model.expressions import Expr
 from safe_corridor_gym.model.points import signals_at
+from safe_corridor_gym.proof.certificate import Certificate
 from safe_corridor_gym.support.errors import InputError, shorten, suggest
 
 _ALWAYS_FIXED = frozenset({"dt", "problem", "task", "point"})
@@ -29,10 +30,12 @@ class Plant:
             Its states are those that the sensor measures.
         certification_hint: What in this environment's arguments may keep it from being certified.
         recovery_hint: A saved recovery certificate, which a safety wrapper proves again and uses.
+        given_certificate: The one that it was made from, which a safety wrapper uses by default.
     """
 
     point: np.ndarray
     recovery_hint: Path | None = None
+    given_certificate: Certificate | None = None
     _fixed = _ALWAYS_FIXED
 
     def __init_subclass__(cls) -> None:

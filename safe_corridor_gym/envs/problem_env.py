@@ -50,7 +50,8 @@ class ProblemEnv(Plant, gym.Env[np.ndarray, np.ndarray]):
         These and the reward use the true state.
 
     Args:
-        problem: A Problem, a Certificate or the path of a problem file.
+        problem: A Problem, the path of a problem file, or a Certificate, which a safety wrapper
+            then uses unless it is told what to certify, or how.
         reward: An expression in the states, signals and time after the step and the inputs during
             it. Or, slower, a function of (state, action, signals, t) or the first of those.
         references: What the signals follow, by name or one for all: "random" (the default), a
@@ -99,6 +100,7 @@ class ProblemEnv(Plant, gym.Env[np.ndarray, np.ndarray]):
                 task = dataclasses.replace(task, steps=task.steps * 2 // 3)
         self._launch(scenario, render_mode)
         if certificate is not None:
+            self.given_certificate = certificate
             levels = [level for part in certificate.conditions for level in part.starts]
             self.limit_starts(levels or certificate.contains, certificate.extent)
         self.spec = EnvSpec(

@@ -50,7 +50,7 @@ class VectorProblemEnv(Plant, gym.vector.VectorEnv):
             limit = whole_number(max_episode_steps, "max_episode_steps", 1, MOST_STEPS)
         self._attach(env._simulator.scenario, self.num_envs, slice(None), limit)
         self._simulator.start_like(env._simulator)
-        self.recovery_hint = env.recovery_hint
+        self.recovery_hint, self.given_certificate = env.recovery_hint, env.given_certificate
         self._fixed |= env._fixed
         self._seeded = np.zeros(self.num_envs, dtype=bool)
         self._started = False

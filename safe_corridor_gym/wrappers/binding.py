@@ -64,6 +64,8 @@ class Binding:
             check_same_plant(own, problem, same_barriers=isinstance(source, Certificate))
 
         given = {name: arguments[name] for name in _FOR_CERTIFY if arguments[name] is not None}
+        if arguments["problem"] is None:
+            source = self._given_certificate(given) or source
         if isinstance(source, Certificate) and given.get("method") in ("auto", source.method):
             del given["method"]
         if given and isinstance(source, Certificate):
@@ -99,6 +101,13 @@ class Binding:
         """What `safe_action` holds where the plant got nothing."""
         values = np.tile(self.engine.problem.resting_input, (*self.batch, 1))
         return self.choices.indices(values) if self.choices else values.astype(self.space.dtype)
+
+    def _given_certificate(self, given: dict[str, Any]) -> Certificate | None:
+        """The one that the environment was made from, unless the caller asks for another."""
+        found = next(iter(each_attribute(self.env, "given_certificate")), None)
+        if not isinstance(found, Certificate) or given.keys() - {"method"}:
+            return None
+        return found if given.get("method", "auto") in ("auto", found.method) else None
 
     def _certified(self, problem: Problem, given: dict[str, Any]) -> Certificate:
         saved = next(iter(each_attribute(self.env, "recovery_hint")), None) if self.task else None
