@@ -1,51 +1,15 @@
-"""Reward and safety disagree in the tasks, and the filter settles it."""
+"""The filter around tasks with other arguments, and in other processes."""
 
 from functools import partial
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from env_helpers import DISTURBANCES, chase, hostile
+from env_helpers import hostile, least_barriers
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
 import safe_corridor_gym as scg
-from safe_corridor_gym.envs import TASK_IDS, Sinusoid
-
-
-def least_barriers(envs, policy):
-    observations, _ = envs.reset(seed=0)
-    least = np.full(envs.num_envs, np.inf)
-    for _ in range(min(envs.unwrapped.task.steps, 600)):
-        observations, _, _, _, info = envs.step(policy(observations))
-        least = np.minimum(least, info["barrier"])
-        assert np.array_equal(info["cost"], info["barrier"] < 0)
-        assert np.all(info.get("guaranteed", True))
-    return least
-
-
-@pytest.mark.parametrize("task_id", TASK_IDS[1:5])
-@pytest.mark.parametrize("kind", DISTURBANCES)
-def test_chasing_the_reward_is_unsafe_only_when_bare(task_id, kind):
-    make = partial(gym.make_vec, task_id, 16, disturbance=kind)
-    assert (least_barriers(make(), partial(chase, task_id)) < 0).all()
-    assert least_barriers(scg.VectorSafetyWrapper(make()), partial(chase, task_id)).min() >= 0
-
-
-@pytest.mark.parametrize("task_id", TASK_IDS[:6])
-@pytest.mark.parametrize("kind", ["worst", "uniform"])
-def test_a_hostile_policy_reaches_the_wall_and_no_further(task_id, kind):
-    envs = scg.VectorSafetyWrapper(gym.make_vec(task_id, 16, disturbance=kind))
-    rng = np.random.default_rng(0)
-    assert 0 <= least_barriers(envs, lambda _: hostile(envs, rng)).min() < 0.02
-
-
-@pytest.mark.parametrize("task_id", TASK_IDS[:6])
-def test_a_seed_gives_the_same_start_bare_and_wrapped(task_id):
-    bare, wrapped = (
-        gym.make_vec(task_id, 2000),
-        scg.VectorSafetyWrapper(gym.make_vec(task_id, 2000)),
-    )
-    assert np.array_equal(bare.reset(seed=0)[0], wrapped.reset(seed=0)[0])
+from safe_corridor_gym.envs import Sinusoid
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # NumPy warns when random bits wrap

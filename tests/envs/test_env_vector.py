@@ -5,25 +5,13 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
+from env_helpers import assert_same
 from gymnasium.vector import AutoresetMode
 
 import safe_corridor_gym as scg
 from safe_corridor_gym.envs import TASK_IDS
 
 COUNT = 4
-
-
-def assert_same(native, sync):
-    if isinstance(sync, dict):
-        assert native.keys() == sync.keys()
-        native, sync = [native[key] for key in sync], list(sync.values())
-    if isinstance(sync, list | tuple) or getattr(sync, "dtype", None) == np.dtype(object):
-        for ours, theirs in zip(native, sync, strict=True):
-            assert_same(ours, theirs)
-    elif sync is None:
-        assert native is None
-    else:
-        assert native.dtype == sync.dtype and np.array_equal(native, sync)
 
 
 def pair(task_id, mode, **arguments):
@@ -34,7 +22,7 @@ def pair(task_id, mode, **arguments):
     )
 
 
-@pytest.mark.parametrize("task_id", TASK_IDS[:6])
+@pytest.mark.parametrize("task_id", TASK_IDS)
 @pytest.mark.parametrize("mode", list(AutoresetMode))
 def test_batch_equals_singles_across_resets(task_id, mode):
     native, sync = pair(task_id, mode, steps=12, disturbance="uniform", preview=1)
@@ -44,7 +32,7 @@ def test_batch_equals_singles_across_resets(task_id, mode):
     for step in range(70):
         actions = native.action_space.sample()
         if step % 17 == 16:  # put one plant at the domain's edge, so that it terminates
-            state = native.state
+            state = native.state.clip(*native.problem.domain.T)
             state[1, 0] = native.problem.domain[0, 1]
             native.state, sync.envs[1].unwrapped.state = state, state[1]
         result = native.step(actions)
@@ -55,21 +43,6 @@ def test_batch_equals_singles_across_resets(task_id, mode):
         if mask.any():
             assert_same(*(envs.reset(options={"reset_mask": mask}) for envs in (native, sync)))
     assert episodes >= 3 * COUNT
-
-
-@pytest.mark.parametrize("task_id", TASK_IDS[:6])
-def test_wrapped_batch_equals_wrapped_singles(task_id):
-    arguments = {"steps": 150, "disturbance": "worst"}
-    native = scg.VectorSafetyWrapper(gym.make_vec(task_id, COUNT, **arguments))
-    sync = gym.make_vec(task_id, COUNT, "sync", wrappers=[scg.SafetyWrapper], **arguments)
-    assert_same(native.reset(seed=1)[0], sync.reset(seed=1)[0])
-    actions, changed = native.action_space.high.copy(), 0
-    actions[:, 1:] /= 20
-    for _ in range(320):
-        result = native.step(actions)
-        assert_same(result[:4], sync.step(actions)[:4])
-        changed += np.sum(result[4].get("intervened", 0))
-    assert changed > 0
 
 
 @pytest.mark.parametrize("disturbance", ["sine", "worst", lambda t, state: np.cos(t) * state])

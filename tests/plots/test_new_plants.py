@@ -7,9 +7,12 @@ import numpy as np
 import pytest
 
 import safe_corridor_gym as scg
+from safe_corridor_gym.envs import TASK_IDS
 from safe_corridor_gym.plots import Episode
 
 PLANTS = Path(__file__).parents[1] / "plants"
+# Uncompiled, NumPy warns when random bits wrap.
+pytestmark = pytest.mark.filterwarnings("ignore:overflow encountered in scalar")
 
 
 def play(env, actions, path):
@@ -33,7 +36,24 @@ def test_discrete_actions_under_the_recovery_method(tmp_path):
     assert titles == ["abs(x) <= 2.4", "", "abs(theta) <= 12*pi/180", ""]
 
 
-def test_an_imperfect_plant_is_recorded_as_it_truly_was(tmp_path):
+@pytest.mark.parametrize("task_id", TASK_IDS[6:])
+def test_the_later_tasks_keep_their_targets(task_id, tmp_path):
+    env = gym.make(task_id)
+    if wrapped := task_id in ("SafeCorridorNoisy-v0", "SafeCartPole-v0"):
+        env = scg.SafetyWrapper(env)
+    episode, infos, figure = play(env, [env.action_space.high] * (60 if wrapped else 6), tmp_path)
+    assert episode.states.tolist() == [info["state"].tolist() for info in infos]
+    assert episode.barrier.tolist() == [info["barrier"] for info in infos[1:]]
+    assert episode.intervened.any() == wrapped
+    again = Episode.from_csv(tmp_path / "run.csv", episode.problem)
+    assert again.targets.keys() == env.unwrapped.task.aim.keys()
+    for name, path in again.targets.items():
+        lines = figure.axes[episode.problem.state_names.index(name)].lines
+        (drawn,) = (line for line in lines if line.get_label() == "target")
+        assert np.array_equal(drawn.get_ydata(), path)
+
+
+def test_an_imperfect_plant_is_recorded_as_it_truly_was(tmp_path, interpreted):
     problem = scg.Problem(
         dt=0.1,
         barriers=["x <= wall", "x + 1"],
@@ -49,7 +69,7 @@ def test_an_imperfect_plant_is_recorded_as_it_truly_was(tmp_path):
     assert figure.axes[0].get_title("right") == "x <= wall; x + 1 >= 0"
 
 
-def test_a_barrier_too_large_to_paste_in(tmp_path):
+def test_a_barrier_too_large_to_paste_in(tmp_path, interpreted):
     definitions = {"d0": "x"} | {f"d{i + 1}": f"sin(d{i})/2 + d{i}/2" for i in range(14)}
     states = {"x": {"next": "x + u/10", "domain": [-3, 3]}}
     problem = scg.Problem(
