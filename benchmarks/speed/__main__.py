@@ -6,7 +6,7 @@ import os
 import sys
 from pathlib import Path
 
-SECTIONS = ("filters", "steps", "training", "startup", "scale", "hostile", "recovery")
+SECTIONS = ("filters", "steps", "training", "startup", "tasks", "scale", "hostile", "recovery")
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "speed.md"
 
 # What cbfpy recommends on a CPU. They must be set before NumPy and JAX load.

@@ -10,22 +10,22 @@ import time
 from benchmarks.speed.report import Results, duration
 
 PROGRAM = """
-import os
+import os, sys
 import gymnasium as gym
 import safe_corridor_gym as scg
 
-env = scg.SafetyWrapper(gym.make("SafeCorridor-v0"))
+env = scg.SafetyWrapper(gym.make(sys.argv[1]))
 env.reset(seed=0)
 env.step(env.action_space.high)
 os._exit(0)  # the clock stops at the step, not after the interpreter has tidied up
 """
 
 
-def _launch(cache: str) -> float:
+def launch(cache: str, task: str = "SafeCorridor-v0") -> float:
     environment = os.environ | {"SAFE_CORRIDOR_CACHE": cache}
     environment.pop("NUMBA_CACHE_DIR", None)
     start = time.perf_counter()
-    subprocess.run([sys.executable, "-c", PROGRAM], env=environment, check=True)
+    subprocess.run([sys.executable, "-c", PROGRAM, task], env=environment, check=True)
     return time.perf_counter() - start
 
 
@@ -33,8 +33,8 @@ def measure(results: Results) -> None:
     cold, warm = [], []
     for _ in range(3):
         with tempfile.TemporaryDirectory() as cache:
-            cold.append(_launch(cache))
-            warm.append(_launch(cache))
+            cold.append(launch(cache))
+            warm.append(launch(cache))
     for kind, times, target in (("warm", warm, 3), ("cold", cold, 10)):
         median = statistics.median(times)
         work = f"New process to first wrapped step, {kind} cache"
