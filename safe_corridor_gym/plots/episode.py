@@ -14,7 +14,23 @@ if TYPE_CHECKING:
 
 
 class Episode(Trace):
-    """A recorded episode, with the arrays that `Trace` describes."""
+    """K steps and the K + 1 samples around them. Step k leads from sample k to sample k + 1.
+
+    Attributes:
+        problem: The plant and its barriers.
+        certificate: The filter's certificate, if there was one and it is known.
+        filtered: Whether a filter stood between the policy and the plant.
+        points: (K + 1, P). States, signals and time, in the order of `problem.variables`.
+        times, states: (K + 1,) and (K + 1, n). A task gives its true state, not the sensor's.
+        barriers: (K + 1, J). At the samples, with uncertain parameters at their worse ends.
+        targets: For some states' names, where the task's reward wants that state (K + 1,).
+        proposed: (K, m). What the policy asked for.
+        applied: (K, m). What the plant got, `problem.delay` samples later. Values, not indices.
+        rewards: (K,). As the recorder saw them, so less any penalty of the wrapper.
+        barrier: (K,). The least h in each step. A task measures it between the samples too;
+            for another environment it is the lesser of the two samples.
+        triggered, intervened, guaranteed, status: (K,). The filter's report; without one, zero.
+    """
 
     def plot(self, path: PathLike | None = None, **options: Any) -> "Figure":
         """Draw state, input and barrier. The options are those of `plot_episodes`."""

@@ -17,21 +17,7 @@ _MOST_VARIED = 6
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Trace:
-    """K steps and the K + 1 samples around them. Step k leads from sample k to sample k + 1.
-
-    Attributes:
-        problem: The plant and its barriers.
-        certificate: The filter's certificate, if there was one and it is known.
-        filtered: Whether a filter stood between the policy and the plant.
-        points: (K + 1, P). States, signals and time, in the order of `problem.variables`.
-        targets: For some states' names, where the task's reward wants that state (K + 1,).
-        proposed: (K, m). What the policy asked for.
-        applied: (K, m). What the plant got, `problem.delay` samples later.
-        rewards: (K,).
-        barrier: (K,). The least h in each step. A task measures it between the samples too;
-            for another environment it is the lesser of the two samples.
-        triggered, intervened, guaranteed, status: (K,). The filter's report; without one, zero.
-    """
+    """The arrays that `Episode` describes."""
 
     problem: Problem
     certificate: Any = None
