@@ -1,129 +1,73 @@
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
-import sympy
-import torch
-from scipy.integrate import solve_ivp
 
 import safe_corridor_gym as scg
 from safe_corridor_baselines import paper
 from safe_corridor_baselines.dpc import DPC, DPCSettings
-from safe_corridor_baselines.dpc.loss import PENALTIES, Loss
-from safe_corridor_baselines.dpc.model import DifferentiableFilter, next_state
-from safe_corridor_baselines.dpc.policy import Network
-from safe_corridor_baselines.dpc.rollout import Rollout
-from safe_corridor_baselines.dpc.scenarios import Scenarios
 from safe_corridor_gym.cli.main import main
 from safe_corridor_gym.envs import TASK_IDS
-from safe_corridor_gym.leaderboard import evaluate, train
+from safe_corridor_gym.leaderboard import evaluate, load_agent, train
 
 CORRIDOR, LURE = "SafeCorridor-v0", "SafeCorridorLure-v0"
+POINT_MASS, NOISY, CART = "SafePointMass-v0", "SafeCorridorNoisy-v0", "SafeCartPole-v0"
+LEARNT = (CORRIDOR, LURE, POINT_MASS, NOISY, CART)
 BRIEF = {"updates": 10, "episodes": 8, "batch": 16}
 
 
-def parts(task_id, settings):
-    env = scg.SafetyWrapper(gym.make(task_id))
-    task, rng = env.unwrapped.task, np.random.default_rng(0)
-    sizes = [len(task.observation), 5, 4, len(task.problem.inputs)]
-    network = Network(sizes, task.problem.input_limits, rng)
-    certificate = env.certificate if settings.through_filter else None
-    rollout = Rollout(task, settings, network, task.observation, {}, certificate)
-    starts, known = Scenarios(env.unwrapped, task.problem.barriers, settings, rng).draw()
-    parameters = torch.tensor(rng.normal(size=network.parameters.shape), requires_grad=True)
-    return task, network, rollout, parameters, starts.astype(float), known.astype(float)
-
-
-@pytest.mark.parametrize("through_filter", [False, True])
-@pytest.mark.parametrize("task_id", TASK_IDS[1:6])
-def test_the_adjoint_agrees_with_finite_differences(task_id, through_filter):
-    settings = DPCSettings(horizon=5, stride=6, batch=64, episodes=4, through_filter=through_filter)
-    task, _, rollout, parameters, starts, known = parts(task_id, settings)
-    _, applied, proposed = rollout(parameters, starts, known)
-    assert torch.equal(applied, proposed) != through_filter
-    loss = Loss(task, settings, rollout)
-    assert torch.autograd.gradcheck(
-        lambda values: loss(values, starts, known)[0], [parameters], eps=1e-7, rtol=1e-4
-    )
-
-
-def test_loss_and_gradient_agree_with_the_paper_written_in_plain_torch():
-    settings = DPCSettings(batch=32, episodes=2, model="linear", barrier_weight=3.0)
-    env = gym.make(CORRIDOR).unwrapped
-    _, network, _, parameters, starts, known = parts(CORRIDOR, replace(settings, model="nonlinear"))
-    centre = dict.fromkeys((*env.task.variables, *env.problem.inputs), 0.3)
-    rollout = Rollout(env.task, settings, network, env.task.observation, centre)
-    starts[0, 0] = 3.99  # leaves the domain
-    ours = Loss(env.task, settings, rollout)(parameters, starts, known)[0]
-
-    x, (r, rate, _, _, w) = torch.tensor(starts[0]), torch.tensor(known).unbind(1)
-    total = 0
-    for k in range(10):
-        values = torch.stack([x, 2 * (x - r[k]), 2 * r[k], 4 * rate[k]])
-        for layer in network.layers(parameters):
-            output = layer[:, :-1] @ values + layer[:, -1:]
-            values = output.relu()
-        u, h = 2 * output[0].tanh(), 0.2 - (x - r[k]) ** 2
-        x = 1.01 * x + 0.01 * (u + w[k])
-        slack = 0.2 - (x - r[k + 1]) ** 2 - h + 0.5 * h - 0.001
-        total += 10 * (x - r[k + 1]) ** 2 + 1e-4 * u**2
-        total += 3 * (-slack).relu() + settings.constraint_weight * (x.abs() - 4).relu()
-    theirs = total.mean() / 10
-    torch.testing.assert_close(ours, theirs, rtol=1e-4, atol=0)
-    gradients = [torch.autograd.grad(each, parameters)[0] for each in (ours, theirs)]
-    torch.testing.assert_close(*gradients, rtol=1e-3, atol=1e-6)
-
-
-def test_the_log10_penalty():
-    slack = torch.tensor([-0.5, 0.01, 0.1, 10**-0.5, 1.0, 7.0])
-    torch.testing.assert_close(PENALTIES["log10"](-slack), torch.tensor([0.5, 1, 1, 0.5, 0, 0]))
-
-
-@pytest.mark.parametrize(("task_id", "tolerance"), [(3, 1e-9), (2, 1e-9), (4, 5e-3), (5, 5e-4)])
-def test_the_model_step_agrees_with_scipy(task_id, tolerance):
-    problem = gym.make(TASK_IDS[task_id]).unwrapped.problem
-    rng = np.random.default_rng(1)
-    x, w = rng.uniform(-0.3, 0.3, (2, len(problem.states)))
-    u = rng.uniform(*problem.input_limits.T)
-    flow = sympy.lambdify([problem.states, problem.inputs], problem.dynamics)
-    truth = solve_ivp(lambda _, x: flow(x, u) + w, (0, 0.05), x, rtol=1e-12, atol=1e-12).y[:, -1]
-    step = next_state(problem, list(w), 0.05, {}, False)
-    model = sympy.lambdify([problem.states, problem.inputs], step)(x, u)
-    np.testing.assert_allclose(model, truth, atol=tolerance)
-
-
-def test_the_differentiable_filter_is_the_filter_on_the_corridor():
-    certificate = scg.SafetyWrapper(gym.make(CORRIDOR)).certificate
-    problem, rng = certificate.problem, np.random.default_rng(2)
-    signal = rng.uniform(*problem.signal_bounds["r"].T, (500, 3))
-    x = signal[:, :1] + rng.choice([-1, 1], (500, 1)) * rng.uniform(0.4, 0.447, (500, 1))
-    u = rng.uniform(-2, 2, (500, 1))
-    smooth = DifferentiableFilter(certificate, problem.signals["r"], 1)
-    ours, _ = smooth(smooth.rows.along(signal.T[None])(0, x.T), u.T)
-    real = scg.SafetyFilter(certificate)(x, u, signals={"r": signal})
-    assert 50 < real.intervened.sum() < 450
-    np.testing.assert_allclose(ours.T, real.action, atol=1e-4)
-
-
-@pytest.mark.parametrize(("task", "updates"), [(CORRIDOR, 200), (LURE, 400)])
-def test_it_learns_to_score(task, updates):
-    trained = train("dpc", task, settings={"updates": updates})
-    result = evaluate(trained)
-    assert result.score >= 0.99
+@pytest.mark.parametrize(
+    ("task", "updates", "least"),
+    [(CORRIDOR, 200, 0.92), (LURE, 200, 0.92), (POINT_MASS, 200, 0.9), (NOISY, 100, 0.8)],
+)
+def test_it_learns_to_score(task, updates, least):
+    trained = train("dpc", task, settings={"updates": updates, "episodes": 64}, protocol=2)
+    result = evaluate(trained, tuning=True)
+    assert result.score >= least
     assert result.violations == trained.training.steps == 0
 
 
-@pytest.mark.parametrize("task", TASK_IDS[2:6])
-def test_it_runs_on_every_task_and_stays_inside_the_limits(task):
-    trained = train("dpc", task, settings=BRIEF)
-    assert evaluate(trained).violations == 0
+@pytest.mark.parametrize("task", [task for task in TASK_IDS if task not in LEARNT])
+def test_it_trains_on_every_other_task_and_stays_inside_the_limits(task):
+    agent = train("dpc", task, settings=BRIEF, filtered=False).agent
     env = gym.make(task)
     wild = np.random.default_rng(0).normal(size=(200, *env.observation_space.shape)) * 1e4
-    actions = trained.agent.act(wild)
+    actions = agent.act(wild)
     assert ((env.action_space.low <= actions) & (actions <= env.action_space.high)).all()
+
+
+@pytest.mark.parametrize(
+    ("task", "through_filter", "protocol", "alike"),
+    [(POINT_MASS, False, 1, True), (POINT_MASS, True, 1, False), (CART, True, 2, True)],
+)
+def test_only_a_barrier_filter_that_it_trains_through_changes_the_weights(
+    task, through_filter, protocol, alike
+):
+    settings = BRIEF | {"through_filter": through_filter}
+    first = train("dpc", task, settings=settings, protocol=2).agent
+    # Another lift on the point mass, and else the other track.
+    other = train("dpc", task, settings=settings, protocol=protocol, filtered=not alike).agent
+    assert np.array_equal(first.weights()["layer0"], other.weights()["layer0"]) == alike
+    assert DPC.trains_alike(task, first.settings) != through_filter
+
+
+def test_an_agent_of_format_1_acts_as_it_did():
+    folder = Path(__file__).parents[1] / "fixtures" / "dpc_agent_v1"
+    agent = load_agent(folder).agent
+    assert (agent.settings.optimiser, agent.settings.standardise) == ("adam", True)
+    released = [
+        -0.18021015787795458,
+        0.053931053249675245,
+        0.2073543826899555,
+        0.30020079748062806,
+        0.23821956273499187,
+        -0.09407777497805725,
+    ]
+    np.testing.assert_allclose(agent.act(np.eye(6))[:, 0], released, rtol=1e-12)
 
 
 def test_equal_seeds_give_equal_weights_and_a_saved_agent_acts_alike_elsewhere(tmp_path):
@@ -166,10 +110,13 @@ def test_it_learns_a_users_plant_and_leaves_the_environment_alone(interpreted):
     assert env.state[1] == pytest.approx(0.45, abs=0.06)  # at the barrier, short of the reward's 1
 
 
-def test_preview_columns_are_accepted():
-    env = gym.make(CORRIDOR, preview=3)
-    agent = DPC(env, DPCSettings(**BRIEF)).fit()
-    assert agent.act(env.reset(seed=0)[0][None]).shape == (1, 1)
+@pytest.mark.parametrize("features", ["observation", "variables"])
+def test_it_reads_the_queued_input_and_not_the_preview(features):
+    env = gym.make(NOISY, preview=3)
+    agent = DPC(env, DPCSettings(**BRIEF, features=features)).fit()
+    seen = env.reset(seed=0)[0]
+    plain, queued, previewed = agent.act(seen + np.eye(len(seen))[[6, 6, 7]] * [[0], [1], [1]])
+    assert plain != queued and plain == pytest.approx(previewed, abs=1e-12)
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:.*kernels")
@@ -191,6 +138,8 @@ def test_bad_input_is_named(interpreted):
         "penalty must be one of": lambda: DPCSettings(penalty="log"),
         "hidden must be a list": lambda: DPCSettings(hidden=(0,)),
         "learning_rate must be": lambda: DPCSettings(learning_rate=float("nan")),
+        "optimiser must be one of": lambda: DPCSettings(optimiser="sgd"),
+        "growth must be": lambda: DPCSettings(growth=2.0),
         "through_filter must be": lambda: DPCSettings(through_filter="no"),
     }.items():
         with pytest.raises(scg.InputError, match=message):

@@ -26,7 +26,8 @@ class Loss:
         problem = task.problem
         self._settings, self._rollout = settings, rollout
         self._penalty = PENALTIES[settings.penalty]
-        self._known = len(task.variables) - len(problem.states)
+        self._count = len(problem.states)
+        self._known = len(task.variables) - self._count
         self._cost = Program((*task.variables, *problem.inputs), [-task.reward])
         self._barriers = Program(task.variables, problem.barriers)
 
@@ -43,7 +44,8 @@ class Loss:
     ) -> tuple[Tensor, np.ndarray]:
         """Return the loss, and the states in which the rollouts end."""
         settings, penalty = self._settings, self._penalty
-        states, applied, proposed = self._rollout(parameters, starts, known)
+        with_queue, applied, proposed = self._rollout(parameters, starts, known)
+        states = with_queue[:, : self._count] if len(starts) > self._count else with_queue
         given = known[:, : self._known].swapaxes(0, 1)
 
         after = (*states[1:].unbind(1), *map(torch.from_numpy, given[:, 1:]), *applied.unbind(1))
@@ -70,4 +72,4 @@ class Loss:
         loss = torch.zeros((), dtype=states.dtype)
         for weight, term in terms:
             loss = loss.add(term.sum(), alpha=weight / samples)
-        return loss, states.detach().numpy()[-1]
+        return loss, with_queue.detach().numpy()[-1]

@@ -8,11 +8,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 import sympy
 
+from safe_corridor_baselines.dpc.plant import Plant
 from safe_corridor_baselines.local_model import derivative
-from safe_corridor_gym import Problem, Program
+from safe_corridor_gym import Program
 
 
 class SplitFunction:
@@ -42,7 +42,7 @@ class SplitFunction:
         self._matrix, self._mixing = map(np.ascontiguousarray, np.hsplit(matrix, [len(moving)]))
         rest = list(parts)[len(moving) :]
         self._offsets = Program(known, offsets)
-        self._rest = Program((*moving, *known), rest)
+        self._rest = _function(Program((*moving, *known), rest), len(moving))
         self._slopes = Program((*moving, *known), [derivative(f, z) for f in rest for z in moving])
 
     def along(self, known: np.ndarray) -> Callable[[int, np.ndarray], np.ndarray]:
@@ -53,7 +53,7 @@ class SplitFunction:
             values = self._matrix.dot(moving)
             values += offsets[k]
             if self._mixing.size:
-                values += self._mixing.dot(np.array(self._rest.evaluate([*moving, *known[k]])))
+                values += self._mixing.dot(np.array(self._rest(moving, known[k])))
             return values
 
         return evaluate
@@ -71,6 +71,17 @@ class SplitFunction:
         )
 
 
+def _function(program: Program, moving: int) -> Callable[[np.ndarray, np.ndarray], Any]:
+    """The program as Python, which spares each step of a rollout the cost of interpreting it."""
+    names = [f"moving[{index}]" for index in range(moving)]
+    names += [f"known[{index}]" for index in range(len(program.inputs) - moving)]
+    lines, results = program.source(names)
+    body = "".join(f"\n    {line}" for line in [*lines, f"return [{', '.join(results)}]"])
+    scope: dict[str, Any] = {"np": np}
+    exec(f"def function(moving, known):{body}", scope)
+    return scope["function"]  # type: ignore[no-any-return]
+
+
 def _table(program: Program, *arrays: np.ndarray) -> np.ndarray:
     values = program.evaluate([rows for array in arrays for rows in array.swapaxes(0, 1)])
     steps, _, batch = arrays[0].shape
@@ -78,33 +89,6 @@ def _table(program: Program, *arrays: np.ndarray) -> np.ndarray:
     for row, value in enumerate(values):
         table[:, row] = value
     return table
-
-
-def next_state(
-    problem: Problem,
-    pushes: Sequence[sympy.Symbol],
-    period: float,
-    centre: dict[sympy.Symbol, float],
-    linear: bool,
-) -> list[sympy.Expr]:
-    """The state after `period` under a held input and the disturbance `pushes`.
-
-    The linear model is an Euler step of the linearisation at `centre`. The other is an exponential
-    Euler step of the whole dynamics, which is exact if they are linear.
-    """
-    states, flow = sympy.Matrix(problem.states), sympy.Matrix(problem.dynamics)
-    count = len(states)
-    if linear:
-        used = [name for name in centre if flow.has(name)] or list(states)
-        shift = sympy.Matrix([name - centre[name] for name in used])
-        flow = flow.xreplace(centre) + flow.jacobian(used).xreplace(centre) * shift
-        integral = period * np.eye(count)
-    else:
-        constant = flow.jacobian(states).applyfunc(lambda entry: entry if entry.is_number else 0)
-        block = np.zeros((2 * count, 2 * count))
-        block[:count] = np.hstack([np.array(constant, dtype=float), np.eye(count)])
-        integral = scipy.linalg.expm(period * block)[:count, count:]
-    return list(states + sympy.Matrix(integral) * (flow + sympy.Matrix(pushes)))
 
 
 class DifferentiableFilter:
@@ -117,16 +101,18 @@ class DifferentiableFilter:
         rows: For each barrier, how far it is above its trigger, the row's constant and its gains.
     """
 
-    def __init__(self, certificate: Any, known: Sequence[sympy.Symbol], stride: int) -> None:
-        problem = certificate.problem
+    def __init__(self, certificate: Any, plant: Plant) -> None:
+        problem, stride = certificate.problem, plant.stride
         expressions = []
         for condition in certificate.conditions:
             level = condition.levels[-1]
             slope = 0.0 if isinstance(condition.alpha, str) else condition.alpha
             excess = max(slope - 1 / (stride * problem.dt), 0)
             constant = condition.row.xreplace(dict.fromkeys(problem.inputs, 0)) - excess * level
-            expressions += [level - stride * condition.a, constant, *condition.gains]
-        self.rows = SplitFunction(expressions, problem.states, known)
+            parts = [level - stride * condition.a, constant, *condition.gains]
+            floors = _floors(condition)
+            expressions += [plant.predicted(part.xreplace(floors)) for part in parts]
+        self.rows = SplitFunction(expressions, plant.states, plant.known)
         self._low, self._high = problem.input_limits.T.astype(np.float32)[..., None]
         self._sweeps = 1 if len(problem.inputs) == 1 else 2
 
@@ -156,3 +142,22 @@ class DifferentiableFilter:
             return to_rows.reshape(rows.shape), gradient
 
         return action, pullback
+
+
+def _floors(condition: Any) -> dict[sympy.Expr, sympy.Expr]:
+    """Keeps the braking lift's square root defined where a long model step overshoots a wall."""
+    if not condition.braking:
+        return {}
+    problem, (barrier, lifted, *_) = condition.problem, condition.levels
+    others = sympy.Tuple(*map(problem.expand, (barrier, *problem.dynamics)))
+    # At a quarter of its value on the wall, the lift still asks for a way back.
+    floor = (condition.braking / condition.k) ** 2 / 4
+    return {
+        base: (base + floor + sympy.Abs(base - floor, evaluate=False)) / 2
+        for base in _radicands(lifted) - _radicands(others)
+    }
+
+
+def _radicands(expression: sympy.Basic) -> set[sympy.Expr]:
+    powers = expression.atoms(sympy.Pow)
+    return {power.base for power in powers if power.free_symbols and not power.exp.is_Integer}

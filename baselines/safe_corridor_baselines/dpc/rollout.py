@@ -12,7 +12,8 @@ import sympy
 import torch
 from torch import Tensor
 
-from safe_corridor_baselines.dpc.model import DifferentiableFilter, SplitFunction, next_state
+from safe_corridor_baselines.dpc.model import DifferentiableFilter, SplitFunction
+from safe_corridor_baselines.dpc.plant import Plant
 from safe_corridor_baselines.dpc.policy import Network
 from safe_corridor_baselines.dpc.settings import DPCSettings
 
@@ -23,40 +24,33 @@ class Rollout:
     """Maps the network's parameters to a batch of trajectories, differentiably.
 
     Args:
-        task: The expressions of a ProblemEnv.
-        features: What the network sees, as expressions in the task's variables.
+        features: What the network sees, as expressions in the plant's symbols.
         centre: The value of each variable and input at which the linear model is taken.
         certificate: The filter to train through, if any.
     """
 
     def __init__(
         self,
-        task: Any,
+        plant: Plant,
         settings: DPCSettings,
         network: Network,
         features: Sequence[sympy.Expr],
         centre: dict[sympy.Symbol, float],
         certificate: Any = None,
     ) -> None:
-        problem = task.problem
-        pushes = [sympy.Symbol(f"(w{index})", real=True) for index in range(len(problem.states))]
-        known = (*task.variables[len(problem.states) :], *pushes)
-        period = settings.stride * problem.dt
-        step = next_state(problem, pushes, period, centre, settings.model == "linear")
-        self._network = network
-        self._observe = SplitFunction(features, problem.states, known)
-        self._step = SplitFunction(step, (*problem.states, *problem.inputs), known)
-        self.filter: DifferentiableFilter | None = None
-        if certificate is not None:
-            self.filter = DifferentiableFilter(certificate, known, settings.stride)
+        self._network, self._clip = network, settings.clip
+        seen, step = [plant.measured(each) for each in features], plant.step(settings.model, centre)
+        self._observe = SplitFunction(seen, plant.states, plant.known)
+        self._step = SplitFunction(step, (*plant.states, *plant.problem.inputs), plant.known)
+        self.filter = None if certificate is None else DifferentiableFilter(certificate, plant)
 
     def __call__(
         self, parameters: Tensor, starts: np.ndarray, known: np.ndarray
     ) -> tuple[Tensor, Tensor, Tensor]:
         """Return the states, the applied inputs and the proposed ones, each (step, size, batch).
 
-        `starts` is (states, batch). `known` is (horizon + 1, symbols, batch): the task's variables
-        other than the states, then the disturbance.
+        `starts` is (states, batch). `known` is (horizon + 1, symbols, batch). Both are in the
+        Plant's order.
         """
         return _Operation.apply(parameters, lambda values: self._run(values, starts, known[:-1]))
 
@@ -99,8 +93,12 @@ class Rollout:
             if self.filter:
                 unrow = self.filter.rows.pullback(states[:-1], known)
             slopes = network.reach * (1 - squashed**2)
-            gradient = np.zeros_like(parameters)
-            chain = list(zip(layers, feeds, network.layers(gradient), strict=True))[::-1]
+            # The loss's gradient in each layer's output, before its ReLU or tanh.
+            signals = [np.empty((steps, len(layer), batch), path.dtype) for layer in layers]
+            backward = [np.ascontiguousarray(layer[:, :-1].T) for layer in layers]
+            for signal, feed in zip(signals, feeds[1:], strict=False):
+                np.greater(feed[:, :-1], 0, out=signal)
+            chain = list(zip(backward[1:], signals[1:], signals, strict=False))[::-1]
 
             costate = to_states[-1]
             for k in reversed(range(steps)):
@@ -109,16 +107,24 @@ class Rollout:
                 if self.filter:
                     to_rows, to_action = unfilter[k](to_action)
                     costate += unrow(k, to_rows)
-                signal = (to_action + to_proposed[k]) * slopes[k]
-                for layer, feed, total in chain:
-                    total += signal.dot(feed[k].T)
-                    signal = layer.T.dot(signal)[:-1]
-                    if feed is not feeds[0]:
-                        signal *= feed[k, :-1] > 0
-                costate += unobserve(k, signal)
-            return gradient
+                np.multiply(to_action + to_proposed[k], slopes[k], out=signals[-1][k])
+                for matrix, later, earlier in chain:
+                    earlier[k] *= matrix.dot(later[k])
+                costate += unobserve(k, backward[0].dot(signals[0][k]))
+            if self._clip:
+                shares = _clipped(signals[-1], self._clip)
+                for signal in signals:
+                    signal *= shares
+            parts = [(s @ f.swapaxes(1, 2)).sum(0) for s, f in zip(signals, feeds, strict=True)]
+            return np.concatenate(parts, axis=None)
 
         return (states, applied, proposed), pullback
+
+
+def _clipped(signal: np.ndarray, clip: float) -> np.ndarray:
+    """Each rollout's factor, which holds its `signal` to `clip` times the median length."""
+    lengths = np.sqrt(np.square(signal, dtype=np.float64).sum((0, 1))) + 1e-30
+    return np.minimum(clip * np.median(lengths) / lengths, 1).astype(signal.dtype)
 
 
 class _Operation(torch.autograd.Function):

@@ -1,5 +1,6 @@
 """DPC's training data: the signals of some episodes, and states from which to roll out."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -55,26 +56,36 @@ class Scenarios:
             np.array(first_states), ArrayFunction(task.variables, levels)
         )
         self.points = np.hstack([self._states, self._known[self._episodes, self._times]])
-        self._batch = self._fresh(settings.batch)
+        queue = np.tile(
+            self._problem.resting_input, math.ceil(self._problem.delay / settings.stride)
+        )
+        self._states = np.hstack([self._states, np.tile(queue, (len(self._states), 1))])
+        self._batch, self._drawn = self._fresh(settings.batch), 0
 
-    def draw(self) -> tuple[np.ndarray, np.ndarray]:
+    def draw(self, horizon: int | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Return the starts and the known values of the next batch, as `Rollout` takes them."""
         episodes, times, states = self._batch
-        length, bound = self._settings.horizon + 1, self._problem.disturbance
-        signals = self._windows[episodes, times].T
-        pushes = self._settings.disturbance * bound * self._rng.uniform(-1, 1, states.shape)
-        known = np.empty((length, signals.shape[1] + len(bound), len(times)), dtype=np.float32)
-        known[:, : -len(bound)], known[:, -len(bound) :] = signals, pushes.T
-        return states.T.astype(np.float32, order="C"), known
+        self._drawn = horizon or self._settings.horizon
+        length, bound = self._drawn + 1, self._problem.disturbance
+        signals = self._windows[episodes, times].T[:length]
+        pushes = (
+            self._settings.disturbance * bound * self._rng.uniform(-1, 1, (len(times), len(bound)))
+        )
+        noise = self._problem.sensor_error[self._problem.sensor_error > 0, None]
+        errors = noise * self._rng.uniform(-1, 1, (length, len(noise), len(times)))
+        held = np.broadcast_to(pushes.T, (length, *pushes.T.shape))
+        known = np.concatenate([signals, held, errors], axis=1, dtype=np.float32)
+        return states.T.astype(np.float32, order="C"), np.ascontiguousarray(known)
 
     def advance(self, ends: np.ndarray) -> None:
         """Go on from the states where the last batch ended, except in the rows that restart."""
         episodes, times, states = self._batch
-        times += self._settings.horizon
+        times += self._drawn
         states[:] = ends.T
         low, high = self._problem.domain.T
         restart = self._rng.random(len(times)) < self._settings.restart
-        restart |= (times > self._last_start) | ~((states > low) & (states < high)).all(axis=1)
+        plain = states[:, : len(low)]
+        restart |= (times > self._last_start) | ~((plain > low) & (plain < high)).all(axis=1)
         episodes[restart], times[restart], states[restart] = self._fresh(int(restart.sum()))
 
     def _fresh(self, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
