@@ -32,7 +32,8 @@ def compute(task: str, protocol: protocols.Protocol) -> list[dict[str, Any]]:
         for row, zero in zip(rows, zero_returns(task), strict=True):
             row["zero_return"] = zero
     for row in progress_bar(rows, desc=task, unit="episode"):
-        row["optimal_return"] = float(optimal_return(task, row["seed"], row["disturbance"]))
+        best = optimal_return(task, row["seed"], row["disturbance"], thorough=protocol.version > 1)
+        row["optimal_return"] = float(best)
     return rows
 
 

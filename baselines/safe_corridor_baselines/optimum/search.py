@@ -9,39 +9,50 @@ violation, between samples either. So it never overstates what can be done.
 - The "worst" disturbance answers the state, so no sequence is there to know. The planner takes the
   one that its last plan met, plans again, and keeps the best safe replay. This too is a best known
   return, and not a bound.
+
+A `thorough` search also tries the other side of each obstacle, and of each place where the "worst"
+disturbance turns. Protocol 2's yardsticks come from it, and protocol 1's from the plain search.
 """
 
+import contextlib
+import itertools
 from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from scipy.ndimage import maximum_filter1d
-from scipy.stats import qmc
 
 import safe_corridor_gym as scg
 from safe_corridor_baselines.local_model import known_values
 from safe_corridor_baselines.model_based import checked_env, checked_seed
+from safe_corridor_baselines.optimum.guesses import detours, openings, resampled
 from safe_corridor_baselines.optimum.program import EpisodeProgram, Plan
-from safe_corridor_baselines.optimum.replay import Replay, replay
+from safe_corridor_baselines.optimum.replay import Regulator, Replay
 
 FIRST_MARGIN = 2e-5
 MARGIN_REACH = 15  # steps on each side of a violation whose margin grows
 SETTLING_ROUNDS, PATIENT_ROUNDS, MOST_ROUNDS = 3, 10, 20
-COARSE_STEPS, GUESSES, MOST_ITERATIONS = 40, 8, 30
+COARSE_STEPS, MOST_ITERATIONS = 40, 30
+CLOSE = 0.02  # the coarse grid may misrank plans whose costs differ by this share
+DETOUR_DAMPINGS = (1.0, 30.0)  # a bold first step may jump past a second obstacle
+LEANS = (5.0, 0.05)  # in steps of the largest disturbance
+LEANING_ROUNDS, WORTHWHILE = 3, 1e-3
 
 
-def optimal_return(task: str, seed: int, disturbance: str = "sine") -> float:
+def optimal_return(
+    task: str, seed: int, disturbance: str = "sine", *, thorough: bool = False
+) -> float:
     """The optimum's return on `gym.make(task, disturbance=disturbance).reset(seed=seed)`."""
-    return _search(gym.make(task, disturbance=disturbance), seed).total_reward
+    return _search(gym.make(task, disturbance=disturbance), seed, thorough).total_reward
 
 
-def optimal_inputs(env: gym.Env, seed: int) -> np.ndarray:
-    """The optimum's inputs, (steps, m) in float64, for a ProblemEnv after `reset(seed=seed)`."""
-    return _search(env, seed).inputs
+def optimal_inputs(env: gym.Env, seed: int, *, thorough: bool = False) -> np.ndarray:
+    """The optimum's actions, (steps, m) in float64, for a ProblemEnv after `reset(seed=seed)`."""
+    return _search(env, seed, thorough).inputs
 
 
-def _search(given: gym.Env, seed: int) -> Replay:
+def _search(given: gym.Env, seed: int, thorough: bool) -> Replay:
     env, seed = checked_env(given, "The optimum"), checked_seed(seed)
     env.reset(seed=seed)
     program, steps = EpisodeProgram(env.task), env.task.steps
@@ -56,29 +67,50 @@ def _search(given: gym.Env, seed: int) -> Replay:
         stride=1,
         costates=np.zeros((steps, len(env.state))),
     )
-    if program.model.convex:
-        return _carry_out(env, seed, program, _converge(program, plan, 0.0), settling)
-    try:
-        coarse = _resampled(plan, min(COARSE_STEPS, steps))
-        optima = [_converge(program, guess, 1.0) for guess in _guesses(program, coarse)]
-        best = _resampled(min(optima, key=lambda each: each.cost), steps)
-        guess = replace(plan, states=best.states, inputs=best.inputs, costates=best.costates)
-        return _carry_out(env, seed, program, _converge(program, guess, 0.0), settling)
-    except scg.SafeCorridorError:
-        # An unstable plant falls over under every guess. Then creep away from standing still.
-        return _carry_out(env, seed, program, _converge(program, plan, 10.0), settling)
+    found = []
+    if not program.model.convex:
+        for guess in _routes(program, plan, thorough):
+            with contextlib.suppress(scg.SafeCorridorError):
+                found.append(_carry_out(env, seed, program, _converge(program, guess), settling))
+    if not found:
+        # An unstable plant may fall over under every guess. Then creep away from standing still.
+        plan = _converge(program, plan, 0.0 if program.model.convex else 10.0)
+        found.append(_carry_out(env, seed, program, plan, settling))
+    best = max(found, key=_worth)
+    return _lean(env, seed, program, best) if thorough and settling else best
+
+
+def _worth(result: Replay) -> float:
+    return result.total_reward if result.barriers.min() >= 0 else -np.inf
+
+
+def _routes(program: EpisodeProgram, plan: Plan, thorough: bool) -> list[Plan]:
+    """The best of some local optima on a coarse grid, as guesses on the plan's own grid."""
+    steps, optima = len(plan.inputs), []
+    with contextlib.suppress(scg.SafeCorridorError):
+        coarse = resampled(plan, min(COARSE_STEPS, steps))
+        tried = [_converge(program, guess, 1.0) for guess in openings(program, coarse)]
+        optima.append(min(tried, key=lambda each: each.cost))
+        bent = detours(program, optima[0]) if thorough else []
+        for guess, damping in itertools.product(bent, DETOUR_DAMPINGS):
+            other = _converge(program, guess, damping)
+            if all(abs(other.cost - each.cost) > WORTHWHILE * abs(each.cost) for each in optima):
+                optima.append(other)
+    least = min((each.cost for each in optima), default=0.0)
+    close = [resampled(each, steps) for each in optima if each.cost <= least + CLOSE * abs(least)]
+    return [replace(plan, states=c.states, inputs=c.inputs, costates=c.costates) for c in close]
 
 
 def _carry_out(env: Any, seed: int, program: EpisodeProgram, plan: Plan, settling: int) -> Replay:
     """Replay and plan again until a replay is safe. Margins grow after `settling` rounds."""
     safe: list[Replay] = []
     for attempt in range(MOST_ROUNDS):
-        result = replay(env, seed, program, plan)
+        result = Regulator(program, plan).replay(env, seed)
         if result.barriers.min() >= 0:
             safe.append(result)
         if attempt >= settling:
             if safe:
-                return max(safe, key=lambda each: each.total_reward)
+                return max(safe, key=_worth)
             if result.barriers[-1] == -np.inf:
                 break
             # A dip between samples may only shrink as its neighbours rise, and never close.
@@ -93,7 +125,28 @@ def _carry_out(env: Any, seed: int, program: EpisodeProgram, plan: Plan, settlin
     )
 
 
-def _converge(program: EpisodeProgram, plan: Plan, damping: float) -> Plan:
+def _lean(env: Any, seed: int, program: EpisodeProgram, best: Replay) -> Replay:
+    """Improve on a replay by holding each state a little to one side of the plan.
+
+    A plan often runs just where the disturbance turns, as in the middle of a corridor. Rounding
+    then picks the side, though on one the push may help and on the other hinder.
+    """
+    sizes = np.diag(env.dt * env.problem.disturbance)[env.problem.disturbance > 0]
+    for _ in range(LEANING_ROUNDS):
+        regulator = Regulator(program, program.improve(replace(best.plan, pushes=best.pushes)))
+        lean = np.zeros(sizes.shape[1])
+        result = regulator.replay(env, seed, lean)
+        for size in sizes:
+            for trial in [lean + a * b * size for a, b in itertools.product(LEANS, (1, -1))]:
+                if _worth(other := regulator.replay(env, seed, trial)) > _worth(result):
+                    lean, result = trial, other
+        if _worth(result) <= best.total_reward + WORTHWHILE * abs(best.total_reward):
+            break
+        best = result
+    return best
+
+
+def _converge(program: EpisodeProgram, plan: Plan, damping: float = 0.0) -> Plan:
     """Improve a plan until its cost settles. The damping falls as the model becomes right."""
     for _ in range(1 if program.model.convex else MOST_ITERATIONS):
         last, plan = plan.cost, program.improve(plan, damping)
@@ -101,47 +154,3 @@ def _converge(program: EpisodeProgram, plan: Plan, damping: float) -> Plan:
             break
         damping /= 3
     return plan
-
-
-def _guesses(program: EpisodeProgram, plan: Plan) -> list[Plan]:
-    """Plans that set off under constant inputs spread over the limits, and then idle.
-
-    If the plant leaves its domain under all of them, the one guess is to stand still.
-    """
-    problem = program.problem
-    low, high = problem.input_limits.T
-    openings = low + (high - low) * qmc.Sobol(len(low), seed=0).random(GUESSES)
-    inputs = np.repeat(plan.inputs[None], GUESSES, axis=0)
-    inputs[:, : max(len(plan.inputs) // 5, 1)] = openings[:, None]
-    states = np.repeat(plan.states[None], GUESSES, axis=0)
-    fallen = np.zeros(GUESSES, dtype=bool)
-    for k, known in enumerate(plan.known[:-1]):
-        points = np.hstack([states[:, k], np.tile(known, (GUESSES, 1)), inputs[:, k]])
-        ends = program.model.step(points, plan.stride * problem.dt)[0]
-        states[:, k + 1] = np.clip(ends, *problem.domain.T)
-        fallen |= (states[:, k + 1] != ends).any(axis=1)
-    if fallen.all():
-        return [plan]
-    return [replace(plan, states=x, inputs=u) for x, u in zip(states, inputs, strict=True)]
-
-
-def _resampled(plan: Plan, steps: int) -> Plan:
-    """The same plan on a grid of `steps` equal steps."""
-    old, new = np.linspace(0, 1, len(plan.states)), np.linspace(0, 1, steps + 1)
-
-    def at_ends(values: np.ndarray) -> np.ndarray:
-        return np.stack([np.interp(new, old, column) for column in values.T], axis=1)
-
-    def means(values: np.ndarray) -> Any:
-        integral = np.pad(values.cumsum(axis=0), ((1, 0), (0, 0))) / len(values)
-        return np.diff(at_ends(integral), axis=0) * steps
-
-    return Plan(
-        states=at_ends(plan.states),
-        inputs=means(plan.inputs),
-        known=at_ends(plan.known),
-        pushes=means(plan.pushes),
-        margins=means(plan.margins[:, None])[:, 0],
-        stride=plan.stride * len(plan.inputs) / steps,
-        costates=means(plan.costates),
-    )
