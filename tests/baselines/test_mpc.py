@@ -1,4 +1,5 @@
 import copy
+from dataclasses import replace
 
 import cvxpy as cp
 import gymnasium as gym
@@ -12,7 +13,7 @@ from safe_corridor_baselines.local_model import LocalModel
 from safe_corridor_baselines.mpc import MPC, CorridorMPC, MPCSettings
 from safe_corridor_gym.envs import TASK_IDS
 
-LURE = "SafeCorridorLure-v0"
+LURE, NOISY = "SafeCorridorLure-v0", "SafeCorridorNoisy-v0"
 
 
 def play(agent, task, steps, filtered=False, rows=2):
@@ -34,7 +35,7 @@ class Idle(MPC):
         return np.zeros((len(observations), *self._env.action_space.shape))
 
 
-@pytest.mark.parametrize("task", TASK_IDS[:6])
+@pytest.mark.parametrize("task", [*TASK_IDS[:6], NOISY])
 def test_both_beat_doing_nothing_and_corridor_mpc_needs_no_filter(task):
     _, idle, _ = play(Idle(task), task, 150, filtered=True)
     for agent, filtered in (MPC(task), True), (CorridorMPC(task), False):
@@ -45,13 +46,17 @@ def test_both_beat_doing_nothing_and_corridor_mpc_needs_no_filter(task):
         assert agent.counters()["solves"] == 300 and agent.counters()["fallbacks"] <= 6
 
 
-def test_plain_mpc_is_pushed_out_by_a_disturbance():
-    assert -0.02 < play(MPC(LURE), LURE, 300)[2] < 0
+def test_a_disturbance_pushes_plain_mpc_out_unless_it_backs_off():
+    assert -0.02 < play(MPC(LURE, MPCSettings()), LURE, 300)[2] < 0
+    assert 0 < play(MPC(LURE), LURE, 300)[2] < 0.004
 
 
-def test_the_first_input_agrees_with_cvxpy():
+@pytest.mark.parametrize(("solver", "backoff", "reserve"), [("osqp", 0, 0), ("daqp", 0.05, 0.5)])
+def test_the_first_input_agrees_with_cvxpy(solver, backoff, reserve):
     env = gym.make("SafePointMass-v0")
     settings = MPCSettings(horizon=5, stride=7, constraint_weight=300.0, tolerance=1e-8)
+    settings = replace(settings, solver=solver, backoff=backoff, reserve=reserve)
+    limits = 3 * np.array([1] + 4 * [1 - reserve])
     steps = np.array([1, 7, 7, 7, 7])
     spans, times = 0.02 * steps, 0.02 * steps.cumsum()
     agent, binding = MPC(env, settings), 0
@@ -63,9 +68,9 @@ def test_the_first_input_agrees_with_cvxpy():
         u, cost, outside = cp.Variable(5), 0, 0
         for k, span in enumerate(spans):
             p, v = p + span * v + span**2 / 2 * u[k], v + span * u[k]
-            outside += steps[k] * cp.pos(cp.abs(p - centre[k]) - 0.4) ** 2
+            outside += steps[k] * cp.pos(cp.abs(p - centre[k]) - 0.4 + backoff) ** 2
             cost += steps[k] * (10 * (p - goal[k]) ** 2 + 1e-4 * u[k] ** 2)
-        cp.Problem(cp.Minimize(cost + 300 * outside), [cp.abs(u) <= 3]).solve(cp.CLARABEL)
+        cp.Problem(cp.Minimize(cost + 300 * outside), [cp.abs(u) <= limits]).solve(cp.CLARABEL)
         agent.reset()
         assert agent.act(observation[None])[0, 0] == pytest.approx(u.value[0], abs=1e-2)
         np.testing.assert_allclose(agent._planner._plan[0, :, 2], u.value, atol=1e-2)
@@ -99,8 +104,12 @@ def test_a_failed_solve_is_counted_and_corridor_mpc_stays_safe():
     assert least >= 0 and np.abs(actions).max() > 0
 
 
-def test_a_bad_row_spoils_neither_its_neighbour_nor_later_solves(capfd):
-    agent, clean = MPC(LURE), MPC(LURE)
+@pytest.mark.parametrize(
+    "settings",
+    [MPCSettings(), MPCSettings(solver="daqp", forecast="harmonic", disturbance_gain=0.1)],
+)
+def test_a_bad_row_spoils_neither_its_neighbour_nor_later_solves(settings, capfd):
+    agent, clean = MPC(LURE, settings), MPC(LURE, settings)
     observation = gym.make(LURE).reset(seed=0)[0]
     for bad in (np.nan, 1e30, np.inf):
         actions = agent.act(np.stack([observation, np.full(6, bad)]))

@@ -1,22 +1,25 @@
 """The MPC and Corridor MPC agents."""
 
+from typing import Any
+
 import gymnasium as gym
 import numpy as np
 import sympy
 
 import safe_corridor_gym as scg
-from safe_corridor_baselines.local_model import ArrayFunction
+from safe_corridor_baselines.local_model import ArrayFunction, LocalModel
 from safe_corridor_baselines.model_based import ModelBasedAgent
+from safe_corridor_baselines.mpc.observer import Observer
 from safe_corridor_baselines.mpc.planner import Planner
 from safe_corridor_baselines.mpc.settings import TUNED, MPCSettings
 
 
 class MPC(ModelBasedAgent):
-    """Linear MPC on a prepared OSQP, relinearised about its last plan at every step.
+    """Linear MPC, relinearised about its last plan at every step.
 
-    It knows only the observation: it extrapolates signals and targets from their observed
-    derivatives, and assumes no disturbance. When a solve fails, it applies the second input of its
-    last plan (at first, the input nearest zero) and adds one to the counter `fallbacks`.
+    It knows only the observations so far, from which it forecasts signals and targets, estimates
+    the disturbance and predicts through a delay. When a solve fails, it applies the second input of
+    its last plan (at first, the idle input) and adds one to the counter `fallbacks`.
     """
 
     Settings = MPCSettings
@@ -26,19 +29,28 @@ class MPC(ModelBasedAgent):
         self, task: str | gym.Env, settings: MPCSettings | None = None, seed: int = 0
     ) -> None:
         super().__init__(task, settings, seed)
-        self._planner = Planner(self._env.task, self.settings, self._prepare_rows())
+        rows, model = self._prepare_rows(), LocalModel(self._env.task)
+        self._observer = Observer(self._env.task, model, self.settings)
+        self._planner = Planner(self._env.problem, model, self.settings, rows)
         self._counts = {"solves": 0, "fallbacks": 0}
 
     def reset(self) -> None:
+        self._observer.begin(0)
         self._planner.reset()
 
     def act(self, observations: np.ndarray) -> np.ndarray:
-        variables = self._decode(self._checked(observations))
-        actions, failed = self._planner.plan(variables, *self._first_rows(variables))
+        observations, task = self._checked(observations), self._env.task
+        variables = self._decode(observations)
+        queued = observations[:, len(task.observation) :][:, : task.queued]
+        outlook = self._observer.look(variables, queued)
+        rows = self._first_rows(np.hstack([outlook.states, outlook.known[:, 0]]))
+        actions, failed = self._planner.plan(outlook, *rows)
         self._counts["solves"] += len(failed)
         self._counts["fallbacks"] += int(failed.sum())
         space = self._env.action_space
-        return self._finish(variables, np.clip(actions, space.low, space.high))
+        actions = self._finish(variables, np.clip(actions, space.low, space.high))
+        self._observer.send(actions)
+        return actions
 
     def counters(self) -> dict[str, int]:
         return dict(self._counts)
@@ -72,13 +84,17 @@ class MPC(ModelBasedAgent):
 class CorridorMPC(MPC):
     """MPC whose first input meets the sampled-data barrier condition (Roque et al., 2022).
 
-    The condition is the filter's: one hard row for each triggered barrier. OSQP meets rows only to
-    its tolerance, so each input, a fallback too, is last projected on them by a SafetyFilter.
+    The condition is the filter's: one hard row for each triggered barrier. A solver meets rows only
+    to its tolerance, so each input, a fallback too, is last projected on them by a SafetyFilter.
     """
+
+    def reset(self) -> None:
+        super().reset()
+        self._filter.reset()
 
     def _prepare_rows(self) -> int:
         super()._prepare_rows()
-        certificate, problem = self._certified(), self._env.problem
+        certificate, problem = self._barrier_certificate(), self._env.problem
         no_input = dict.fromkeys(problem.inputs, sympy.S.Zero)
         table = [
             [each.levels[-1] - each.a, each.row, *(each.row.diff(u) for u in problem.inputs)]
@@ -90,10 +106,22 @@ class CorridorMPC(MPC):
         self._filter = scg.SafetyFilter(certificate)
         return len(table)
 
+    def _barrier_certificate(self) -> Any:
+        if self._certificate is None:
+            recovers = bool(self._env.recovery_hint or self._env.problem.needs_recovery)
+        else:
+            recovers = self._certificate.method == "recovery"
+        if recovers:
+            raise scg.InputError(
+                f"CorridorMPC needs a barrier condition, and {self.task} is filtered by the "
+                "recovery method, which has none. Run MPC under a SafetyWrapper instead."
+            )
+        return self._certified(self.settings.lift)
+
     def _first_rows(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rows = self._rows(variables)
         length = np.maximum(np.linalg.norm(rows[..., 2:], axis=2), 1e-12)
-        # A little to spare, or OSQP's tolerance would leave the filter something to correct.
+        # A little to spare, or the solver's tolerance would leave the filter work to do.
         least = 10 * self.settings.tolerance - rows[..., 1] / length
         return rows[..., 2:] / length[..., None], np.where(rows[..., 0] <= 0, least, -np.inf)
 

@@ -3,32 +3,32 @@
 The unknowns are the inputs u_0 ... u_(H-1) and one slack s for each barrier and step:
 
     minimise    sum_k steps_k * (cost(x_(k+1), u_k) + constraint_weight * |s_k|^2)
-    subject to  h(x_(k+1)) + s_k >= 0,   u_k in U,   and any given rows on u_0.
+    subject to  h(x_(k+1)) + s_k >= backoff,   u_k in U,   and any given rows on u_0.
 
 The states are eliminated, and everything is expanded about the last plan: one iteration of
 sequential quadratic programming for each plant step.
 """
 
-from math import factorial
 from typing import Any
 
 import numpy as np
 
 from safe_corridor_baselines.local_model import LocalModel
+from safe_corridor_baselines.mpc.observer import Outlook
 from safe_corridor_baselines.mpc.settings import MPCSettings
-from safe_corridor_baselines.mpc.solver import Pattern, Solver
+from safe_corridor_baselines.mpc.solver import SOLVERS, Pattern, Solver
 
 LARGEST = 1e12  # beyond it, a plant has diverged and OSQP's factorisation breaks down
 
 
 class Planner:
-    """Plans from the task's variables. `first_rows` is the number of extra rows on u_0."""
+    """Plans from an Outlook. `first_rows` is the number of extra rows on u_0."""
 
-    def __init__(self, task: Any, settings: MPCSettings, first_rows: int) -> None:
-        problem, horizon = task.problem, settings.horizon
-        self._problem, self._settings, self._model = problem, settings, LocalModel(task)
-        self._steps = np.array([1.0] + [settings.stride] * (horizon - 1))
-        self._forecast = _extrapolation(task, np.append(0, self._steps.cumsum()) * problem.dt)
+    def __init__(
+        self, problem: Any, model: LocalModel, settings: MPCSettings, first_rows: int
+    ) -> None:
+        self._problem, self._settings, self._model = problem, settings, model
+        horizon, self._steps = settings.horizon, settings.steps
 
         inputs, barriers = len(problem.inputs), len(problem.barriers)
         gains, constants = problem.input_polytope
@@ -37,6 +37,8 @@ class Planner:
         admissible = np.vstack([np.eye(size), np.kron(np.eye(horizon), gains)])
         low, high = np.tile(problem.input_limits.T, horizon)
         self._damping = np.repeat(self._steps, inputs) * settings.damping / (high - low) ** 2
+        for limit in low, high:
+            limit[inputs:] += settings.reserve * (np.tile(model.idle, horizon) - limit)[inputs:]
 
         # Rows: the barriers, the first input's, then U. Slacks are scaled to cost s^2/2.
         changing = slacks + first_rows
@@ -61,22 +63,22 @@ class Planner:
         self._solvers: list[Solver] = []
 
     def plan(
-        self, variables: np.ndarray, gains: np.ndarray, least: np.ndarray
+        self, outlook: Outlook, gains: np.ndarray, least: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return each episode's first input, which meets `gains @ u >= least`, and who failed.
 
         An episode whose solve fails keeps its last plan, and gets that plan's second input.
         """
-        if len(self._solvers) != len(variables):
-            self._begin(variables)
+        if len(self._solvers) != len(outlook.states):
+            self._begin(outlook.states)
         with np.errstate(all="ignore"):
-            P, q, A, lower, stages = self._programs(variables)
+            P, q, A, lower, stages = self._programs(outlook)
         first = slice(self._slacks, self._slacks + gains.shape[1])
         A[:, first, : gains.shape[2]], lower[:, first] = gains, least
         P, A = self._patterns[0].entries(P), self._patterns[1].entries(A)
         sizes = np.abs(np.hstack([P, q, A, np.maximum(lower, 0)])).max(axis=1)
 
-        failed = np.ones(len(variables), dtype=bool)
+        failed = np.ones(len(q), dtype=bool)
         answers = np.zeros_like(q)
         for row in np.flatnonzero(sizes < LARGEST):
             answer = self._solvers[row].solve(P[row], q[row], A[row], lower[row], self._upper)
@@ -95,29 +97,29 @@ class Planner:
         stage = np.minimum(failed, len(self._steps) - 1)
         return self._plan[np.arange(len(stage)), stage, count:], failed
 
-    def _begin(self, variables: np.ndarray) -> None:
-        problem, rows, horizon = self._problem, len(variables), len(self._steps)
-        idle = np.clip(0, *problem.input_limits.T)
-        stage = np.hstack([variables[:, : len(problem.states)], np.tile(idle, (rows, 1))])
+    def _begin(self, states: np.ndarray) -> None:
+        problem, rows, horizon = self._problem, len(states), len(self._steps)
+        stage = np.hstack([states, np.tile(self._model.idle, (rows, 1))])
         self._plan = np.repeat(stage[:, None], horizon, axis=1)  # (x_(k+1), u_k) of each step
         self._multipliers = np.zeros((rows, horizon, len(problem.barriers)))
-        self._solvers = [Solver(*self._patterns, self._settings) for _ in range(rows)]
+        solver = SOLVERS[self._settings.solver]
+        self._solvers = [solver(*self._patterns, self._settings) for _ in range(rows)]
 
-    def _programs(self, variables: np.ndarray) -> tuple[np.ndarray, ...]:
+    def _programs(self, outlook: Outlook) -> tuple[np.ndarray, ...]:
         """P, q, A and the lower bounds, and each (x_(k+1), u_k) as a matrix that acts on (1, u)."""
-        model, size, slacks, rows = self._model, self._size, self._slacks, len(variables)
+        model, size, slacks, rows = self._model, self._size, self._slacks, len(self._plan)
         count, inputs = len(self._problem.states), len(self._problem.inputs)
         planned_inputs = self._plan[..., count:]
         # The plan moves with the state, which matters when an observed angle wraps around.
-        self._plan[..., :count] += variables[:, None, :count] - self._plan[:, :1, :count]
-        states = np.concatenate([variables[:, None, :count], self._plan[..., :count]], axis=1)
-        known = np.tensordot(variables[:, count:], self._forecast[0], (1, 2)) + self._forecast[1]
-        points = np.concatenate([states, known], axis=2)
+        self._plan[..., :count] += outlook.states[:, None] - self._plan[:, :1, :count]
+        states = np.concatenate([outlook.states[:, None], self._plan[..., :count]], axis=1)
+        points = np.concatenate([states, outlook.known], axis=2)
         before = np.concatenate([points[:, :-1], planned_inputs], axis=2)
         after = np.concatenate([points[:, 1:], planned_inputs], axis=2)
 
         # The change from the last plan, step by step.
-        ends, transition, response = model.step(before, self._steps * self._problem.dt)
+        periods = self._steps * self._problem.dt
+        ends, transition, response = model.step(before, periods, outlook.push[:, None])
         change = np.zeros((*self._plan.shape, 1 + size))
         change[:, :, count:, 1:] = np.eye(size).reshape(-1, inputs, size)
         change[:, :, count:, 0] = -planned_inputs
@@ -142,23 +144,9 @@ class Planner:
         q[:, :size] -= 2 * self._damping * planned_inputs.reshape(rows, size)
 
         excess = model.excess.gradient(after) @ change
-        excess[..., 0] += model.excess.value(after)
+        excess[..., 0] += model.excess.value(after) + self._settings.backoff
         excess = excess.reshape(rows, slacks, -1) * self._slack_gain[:, None]
         A, lower = np.tile(self._A, (rows, 1, 1)), np.tile(self._lower, (rows, 1))
         A[:, :slacks, :size], lower[:, :slacks] = -excess[..., 1:], excess[..., 0]
         change[..., 0] += self._plan
         return P, q, A, lower, change
-
-
-def _extrapolation(task: Any, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The matrices and offsets that carry signals, targets and the clock on by Taylor series."""
-    problem = task.problem
-    place = {name: index for index, name in enumerate(task.variables[len(problem.states) :])}
-    matrices = np.tile(np.eye(len(place)), (len(times), 1, 1))
-    for chain in (*problem.signals.values(), *task.targets.values()):
-        for order, name in enumerate(chain):
-            for power, higher in enumerate(chain[order:]):
-                matrices[:, place[name], place[higher]] = times**power / factorial(power)
-    offsets = np.zeros((len(times), len(place)))
-    offsets[:, place[problem.t]] = times
-    return matrices, offsets

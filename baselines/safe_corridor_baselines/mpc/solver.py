@@ -1,4 +1,4 @@
-"""One prepared OSQP for: minimise z'Pz/2 + q'z subject to lower <= Az <= upper."""
+"""One episode's solver for: minimise z'Pz/2 + q'z subject to lower <= Az <= upper."""
 
 import contextlib
 import ctypes
@@ -7,6 +7,7 @@ import signal
 from collections.abc import Callable
 from typing import Any
 
+import daqp
 import numpy as np
 import osqp
 import scipy.sparse
@@ -28,6 +29,11 @@ class Pattern:
         """Unlike a converted dense matrix, this keeps the entries that are zero for now."""
         starts = np.searchsorted(self._columns, np.arange(self._shape[1] + 1))
         return scipy.sparse.csc_matrix((entries, self._rows, starts), shape=self._shape)
+
+    def dense(self, entries: np.ndarray) -> np.ndarray:
+        matrix = np.zeros(self._shape)
+        matrix[self._rows, self._columns] = entries
+        return matrix
 
 
 class Solver:
@@ -67,6 +73,29 @@ class Solver:
             return np.array(result.x)
         self._osqp = None  # what a failure leaves behind would spoil the next warm start
         return None
+
+
+class DenseSolver(Solver):
+    """The same by DAQP, an active-set method, which a badly conditioned P does not slow."""
+
+    _multipliers: np.ndarray | None = None
+
+    def solve(
+        self, P: np.ndarray, q: np.ndarray, A: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    ) -> np.ndarray | None:
+        half = self._cost.dense(P)
+        answer, _, flag, info = daqp.solve(
+            *(half + np.triu(half, 1).T, q, self._constraints.dense(A), upper, lower),
+            dual_start=self._multipliers,
+            primal_tol=self._settings.tolerance,
+            iter_limit=self._settings.iterations,
+        )
+        solved = flag > 0 and np.isfinite(answer).all()
+        self._multipliers = np.array(info["lam"]) if solved else None
+        return np.array(answer) if solved else None
+
+
+SOLVERS = {"osqp": Solver, "daqp": DenseSolver}
 
 
 def _solve_interruptibly(solver: osqp.OSQP) -> Any:
