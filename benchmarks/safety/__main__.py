@@ -1,4 +1,4 @@
-"""`python -m benchmarks.safety [PART ...]` prints the tables of docs/evidence.md."""
+"""`python -m benchmarks.safety [PART ...]` prints the barrier method's evidence."""
 
 import argparse
 import collections

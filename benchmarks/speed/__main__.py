@@ -1,4 +1,4 @@
-"""Time this package and its peers in one run, and print the tables of docs/speed.md."""
+"""Time this package and its peers in one run, and print the table of docs/speed.md and more."""
 
 import argparse
 import importlib
@@ -22,7 +22,7 @@ ENVIRONMENT = {
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=SECTIONS, help="run some sections only")
-    parser.add_argument("--write", action="store_true", help="put the tables in docs/speed.md")
+    parser.add_argument("--write", action="store_true", help="put the first table in docs/speed.md")
     args = parser.parse_args()
     if args.write and args.only:
         parser.error("--write needs every section, so that the page comes from one run")
@@ -40,10 +40,9 @@ def main() -> int:
     for section in sections:
         print(section.__doc__.partition("\n")[0], file=sys.stderr, flush=True)
         section.measure(results)
-    text = results.markdown()
-    print(text)
+    print(results.markdown())
     if args.write:
-        report.write_between_marks(PAGE, text)
+        report.write_between_marks(PAGE, results.summary())
     return 0
 
 

@@ -1,4 +1,9 @@
-"""One filter call, and a batch of them, on states at which the filter intervenes."""
+"""One filter call, and a batch of them, on states at which the filter intervenes.
+
+The calls use 100 successive states of a run held against the wall, so a warm start helps as it
+would in use. "Two rows" is the corner of two overlapping discs, where both rows bind and share
+both inputs. The run stops unless the solvers' answers agree with ours.
+"""
 
 from functools import partial
 from typing import Any

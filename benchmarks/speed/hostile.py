@@ -1,4 +1,8 @@
-"""Each filter's least h while a policy pushes outward for a whole episode of the corridor."""
+"""Each filter's least h while a policy pushes outward for a whole episode of the corridor.
+
+Below zero is a violation. cbfpy models no disturbance and no sampling, and promises nothing about
+either, so its figures show what those assumptions cost here, not a fault.
+"""
 
 from typing import Any
 

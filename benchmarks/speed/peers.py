@@ -1,6 +1,14 @@
 """The other filters, each set up as well as its documentation allows.
 
 Every peer is a function of (point, proposed input), where a point holds the states and signals.
+
+cbfpy is compiled with `jax.jit` and batched with `jax.vmap`, under the settings that its README
+recommends on a CPU: float64, and one thread for Eigen and for BLAS. In the speed table its arrays
+are in JAX before the clock starts and stay there, whereas our call takes and returns NumPy arrays.
+Each target is judged against its default back end, and again against its fastest.
+
+OSQP, DAQP and cvxpy are solvers, not filters, so they get our rows, computed in plain Python. None
+checks its answer or the state, as our call does.
 """
 
 import warnings
@@ -27,8 +35,13 @@ CBFPY_BACKENDS: dict[str, dict[str, Any]] = {
 }
 
 
-def cbfpy_filter(problem: scg.Problem, alpha: float, **settings: Any) -> Any:
-    """dh/dt >= -alpha h, with the signals as further states, so that it sees the walls move."""
+def cbfpy_filter(
+    problem: scg.Problem, alpha: float, k: float | None = None, **settings: Any
+) -> Any:
+    """dh/dt >= -alpha h, with the signals as further states, so that it sees the walls move.
+
+    With a gain `k`, the barriers have relative degree two, and cbfpy lifts them with it.
+    """
     names, inputs = problem.variables, problem.inputs
     signal_rates = [rate for chain in problem.signals.values() for rate in (*chain[1:], 0)]
     rates = sympy.Matrix([*problem.dynamics, *signal_rates, 1])
@@ -48,7 +61,13 @@ def cbfpy_filter(problem: scg.Problem, alpha: float, **settings: Any) -> Any:
             return gain(z)
 
         def h_1(self, z: Any) -> Any:
-            return barriers(z)
+            return super().h_1(z) if k else barriers(z)
+
+        def h_2(self, z: Any) -> Any:
+            return barriers(z) if k else super().h_2(z)
+
+        def alpha_2(self, h: Any) -> Any:
+            return (k or 1.0) * h
 
         def alpha(self, h: Any) -> Any:
             return alpha * h

@@ -1,4 +1,9 @@
-"""The recovery filter: beside IPOPT under attack, deep inside its set, and on two cores."""
+"""The recovery filter: beside IPOPT under attack, deep inside its set, and on two cores.
+
+Recovery and the warm-started IPOPT filter each run their own closed loop, with the same plant,
+policies and horizon. The peer backs off its limits by hand, and proves nothing. "Deep inside" is
+an LQR that tracks targets within a quarter of the way to the walls.
+"""
 
 import statistics
 from collections.abc import Callable

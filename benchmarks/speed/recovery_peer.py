@@ -32,7 +32,7 @@ class PredictiveFilter:
     is shifted to start the next. If IPOPT fails, the filter follows that shifted plan.
     """
 
-    def __init__(self, hover: Hover, horizon: int):
+    def __init__(self, hover: Hover, horizon: int, back_off: tuple[float, float] = BACK_OFF):
         problem, self.failures = hover.problem, 0
         n, m = len(problem.states), len(problem.inputs)
         # A stage is an input, then the state that it leads to.
@@ -68,8 +68,8 @@ class PredictiveFilter:
         options = {"ipopt": IPOPT, "print_time": False, "calc_lam_p": False}
         self._solver = casadi.nlpsol("filter", "ipopt", program, options)
 
-        back_off = np.interp(np.sqrt(np.linspace(0, 1, horizon)), (0, 1), BACK_OFF)
-        upper = np.outer(1 - back_off, np.ones(m + n))
+        given_up = np.interp(np.sqrt(np.linspace(0, 1, horizon)), (0, 1), back_off)
+        upper = np.outer(1 - given_up, np.ones(m + n))
         upper[0, :m] = 1.0
         lower, pinned = -upper, m + np.flatnonzero(~hover.free)
         lower[-1, pinned] = upper[-1, pinned] = rest[pinned]

@@ -9,6 +9,7 @@ from pathlib import Path
 from safe_corridor_gym.support.files import write_atomic
 
 BEGIN, END = "<!-- measured: begin -->", "<!-- measured: end -->"
+_HEADER = ("Work", "Ours", "Against", "Result")
 _PACKAGES = ("numba", "gymnasium", "cbfpy", "jax", "elastiqp", "osqp", "daqp", "cvxpy", "casadi")
 
 
@@ -33,11 +34,19 @@ class Results:
         self.targets.append((work, ours, against, result, target, "met" if met else "**missed**"))
 
     def table(self, title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-        self.tables.append(_table(title, header, rows))
+        self.tables.append(f"### {title}\n\n{markdown_table(header, rows)}")
+
+    def summary(self) -> str:
+        """What docs/speed.md shows. It names a target only where it was missed."""
+        rows = [
+            (*row, result if verdict == "met" else f"{result} (**missed**: {target})")
+            for *row, result, target, verdict in self.targets
+        ]
+        return f"{_machine()}\n\n{markdown_table(_HEADER, rows)}"
 
     def markdown(self) -> str:
-        header = ("Work", "Ours", "Against", "Result", "Target", "Verdict")
-        targets = [_table("Targets", header, self.targets)] if self.targets else []
+        header = (*_HEADER, "Target", "Verdict")
+        targets = [markdown_table(header, self.targets)] if self.targets else []
         return "\n\n".join([_machine(), *targets, *self.tables])
 
 
@@ -61,9 +70,8 @@ def write_between_marks(page: Path, text: str) -> None:
     write_atomic(page, f"{before}{BEGIN}\n{text}\n{END}{after}")
 
 
-def _table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    lines = [f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows)]
-    return "\n".join([f"### {title}", "", *lines])
+def markdown_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
 
 
 def _machine() -> str:

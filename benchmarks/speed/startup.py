@@ -1,4 +1,7 @@
-"""From a new process to the first wrapped step, with an empty cache and with a full one."""
+"""From a new process to the first wrapped step, with an empty cache and with a full one.
+
+A cold start proves the certificate and compiles. Python's own bytecode is already there.
+"""
 
 import os
 import statistics

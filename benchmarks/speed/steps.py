@@ -1,4 +1,8 @@
-"""A wrapped step, single and vector, beside Gymnasium's own environments."""
+"""A wrapped step, single and vector, beside Gymnasium's own environments.
+
+Steps go through `gym.make` or `gym.make_vec`, with the default wrappers and with resets. The policy
+is full input, and CartPole-v1 gets random actions.
+"""
 
 from itertools import cycle
 from typing import Any
@@ -7,9 +11,8 @@ import gymnasium as gym
 import numpy as np
 
 import safe_corridor_gym as scg
-from benchmarks.speed.report import Results, duration
+from benchmarks.speed.report import Results
 from benchmarks.speed.timing import Work, seconds_each
-from safe_corridor_gym.envs import TASK_IDS
 
 TASK = "SafeCorridor-v0"
 ENVS = 4096
@@ -43,21 +46,14 @@ def vector_steps(envs: Any, actions: list[np.ndarray], steps: int = EPISODE + 1)
     return work
 
 
-def wrapped_vector_steps(count: int, steps: int = EPISODE + 1, task: str = TASK) -> Work:
-    envs = scg.VectorSafetyWrapper(gym.make_vec(task, num_envs=count))
+def wrapped_vector_steps(count: int, steps: int = EPISODE + 1) -> Work:
+    envs = scg.VectorSafetyWrapper(gym.make_vec(TASK, num_envs=count))
     return vector_steps(envs, [envs.action_space.high], steps)
-
-
-def intervened_share(task: str) -> float:
-    envs = scg.VectorSafetyWrapper(gym.make_vec(task, num_envs=32))
-    envs.reset(seed=0)
-    steps = range(envs.unwrapped.task.steps)
-    return float(np.mean([envs.step(envs.action_space.high)[4]["intervened"] for _ in steps]))
 
 
 def measure(results: Results) -> None:
     pendulum = {"Pendulum-v1": single_steps(gym.make("Pendulum-v1"))}
-    wrapped = {task: single_steps(scg.SafetyWrapper(gym.make(task))) for task in TASK_IDS}
+    wrapped = {TASK: single_steps(scg.SafetyWrapper(gym.make(TASK)))}
     single = seconds_each(pendulum | wrapped)
     work = f"Wrapped `{TASK}` step"
     results.at_most(work, single[TASK], "`Pendulum-v1`", single["Pendulum-v1"], 1.5)
@@ -69,16 +65,3 @@ def measure(results: Results) -> None:
     vector = seconds_each(contenders, rounds=5)
     work = f"Wrapped vector step, each of {ENVS:,}"
     results.at_most(work, vector[TASK], "vectorised `CartPole-v1`", vector["carts"], 4)
-
-    # Other tasks have other lengths, and a round must again hold one reset.
-    lengths = {task: gym.make(task).spec.max_episode_steps + 1 for task in TASK_IDS}
-    others = {task: wrapped_vector_steps(512, steps, task) for task, steps in lengths.items()}
-    batched = seconds_each(others, rounds=3)
-    results.table(
-        "Every task, wrapped",
-        ("Task", "A step", "A step, each of 512", "Steps with an intervention"),
-        [
-            (f"`{t}`", duration(single[t]), duration(batched[t]), f"{intervened_share(t):.0%}")
-            for t in TASK_IDS
-        ],
-    )

@@ -1,4 +1,8 @@
-"""Stable-Baselines3's PPO, wrapped against bare, on a task that draws it to the wall."""
+"""Stable-Baselines3's PPO, wrapped against bare, on a task that draws it to the wall.
+
+The time covers collecting and learning. One environment has the default settings, with a discount
+of 0.9. Sixteen go through SB3VecEnv, with 128 steps a rollout and batches of 256.
+"""
 
 from typing import Any
 

@@ -10,6 +10,8 @@ def test_a_missed_target_is_reported_as_missed():
     results.at_most("step", 1.06, "bare", 1.0, 1.05)
     assert [row[-1] for row in results.targets] == ["**missed**", "met", "**missed**"]
     assert "| call | 2 µs | peer, 19 µs | 9.5x faster | 10x faster |" in results.markdown()
+    assert "| 9.5x faster (**missed**: 10x faster) |" in results.summary()
+    assert results.summary().count("missed") == 2
 
 
 def test_rounds_are_interleaved_and_the_warm_up_is_left_out(monkeypatch):
