@@ -6,10 +6,14 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt $(I
 LOWEST := $(VENV)-lowest
 CORE_TESTS ?= $(wildcard $(addprefix tests/,model proof barrier recovery filtering wrappers envs))
 
-.PHONY: demo test test-lowest lint
+.PHONY: demo docs test test-lowest lint
 
 demo: $(VENV)/.demo
 	$(BIN)/safe-corridor demo
+
+# The site, with its reference. A broken link or anchor fails the build.
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
 
 test: $(VENV)/.dev
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
@@ -36,6 +40,10 @@ $(VENV)/.demo: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable ".[baselines]"
 	touch $@
 
+$(VENV)/.docs: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable ".[docs]"
+	touch $@
+
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable ".[dev]"
-	touch $@
+	touch $(VENV)/.demo $(VENV)/.docs $@

@@ -1,4 +1,4 @@
-"""The README, the docs and the examples run as written."""
+"""The README, the docs and the examples run as written. `make docs` checks their links."""
 
 import re
 import runpy
@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from stable_baselines3 import PPO
 
 import safe_corridor_gym as scg
 
@@ -23,46 +24,64 @@ EXAMPLES = {
 }
 RUN_IN_OTHER_TESTS = {"train_sb3.py", "pendulum_sac.py", "inverted_pendulum_sac.py"}
 RUN_IN_OTHER_TESTS |= {"inverted_pendulum.py", "reacher.py", "double_pendulum.py"}
+TRAINING_STEPS = 512
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    """Each block's code, and the `output` block that follows it, if one does."""
+    pattern = rf"^```{language}\n(.*?)^```\n(?:\n```output\n(.*?)^```)?"
+    return re.findall(pattern, page.read_text(encoding="utf-8"), re.M | re.S)
 
 
 @pytest.fixture(autouse=True)
-def empty_folder(tmp_path, monkeypatch):
+def folder_with_examples(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
 
 
+@pytest.fixture
+def short_training(monkeypatch):
+    """PPO collects one short rollout, in which it explores the most, and learns from it once."""
+    build, learn = PPO.__init__, PPO.learn
+    short = {"n_steps": TRAINING_STEPS, "n_epochs": 1}
+    monkeypatch.setattr(PPO, "__init__", lambda *given, **named: build(*given, **short | named))
+    monkeypatch.setattr(
+        PPO, "learn", lambda self, total_timesteps, **named: learn(self, 1, **named)
+    )
+
+
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_python_blocks_run(page):
+def test_python_blocks_run_and_print_what_is_shown(page, capsys, request):
+    if page.name in ("README.md", "tutorial.md"):
+        request.getfixturevalue("short_training")
+    if page.name == "README.md":
+        Path("cartpole.toml").write_text(blocks(page, "toml")[0][0])
     scope = {"__name__": "manual"}
-    for number, block in enumerate(blocks(page, "python"), start=1):
-        exec(compile(block, f"{page.name}, block {number}", "exec"), scope)
+    for number, (code, shown) in enumerate(blocks(page, "python"), start=1):
+        exec(compile(code, f"{page.name}, block {number}", "exec"), scope)
+        printed = capsys.readouterr().out
+        assert not shown or " ".join(printed.split()) == " ".join(shown.split())
 
 
 def test_the_problem_in_the_manual_is_proved():
-    Path("plant.toml").write_text(blocks(ROOT / "docs/problems.md", "toml")[0])
+    Path("plant.toml").write_text(blocks(ROOT / "docs/problems.md", "toml")[0][0])
     assert scg.certify(scg.Problem.from_file("plant.toml")).proved_here
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    text = page.read_text(encoding="utf-8")
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", text):
-        path = page.parent / target if target else page
-        assert path.exists(), target
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+def test_the_readme_holds_the_cartpole_that_the_benchmarks_measure():
+    ((shown, _),) = blocks(ROOT / "README.md", "toml")
+    assert Path("examples/cartpole.toml").read_text().endswith(shown)
+
+
+def test_the_package_and_its_metadata_have_one_version():
+    assert f'\nversion = "{scg.__version__}"\n' in (ROOT / "pyproject.toml").read_text("utf-8")
 
 
 @pytest.mark.parametrize(
     "name", sorted({path.name for path in ROOT.glob("examples/*.py")} - RUN_IN_OTHER_TESTS)
 )
 def test_example_runs(name, tmp_path, capsys, monkeypatch):
-    script = shutil.copytree(ROOT / "examples", tmp_path / "examples") / name
     monkeypatch.setattr(sys, "argv", [name] + ["--updates=20"] * (name == "train_dpc.py"))
-    runpy.run_path(str(script), run_name="__main__")
+    runpy.run_path(str(tmp_path / "examples" / name), run_name="__main__")
     assert re.search(EXAMPLES[name], capsys.readouterr().out)

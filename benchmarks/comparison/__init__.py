@@ -1,0 +1,1 @@
+"""Our two methods beside cbfpy and a predictive filter on IPOPT."""
