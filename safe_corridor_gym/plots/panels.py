@@ -72,7 +72,8 @@ def draw_input(axis: Any, runs: list[Run], index: int) -> None:
             axis.step(episode.times, proposed, where="post", **style)
         applied = _held(episode.applied[:, index])
         # Thin, and behind the rest, if it chatters: otherwise it would hide every other run.
-        chatters = np.abs(np.diff(applied)).mean() > 0.03 * np.ptp(limits)
+        room = max(len(episode), 1000)  # in a short run, the jumps stand apart
+        chatters = np.abs(np.diff(applied)).sum() > 0.03 * np.ptp(limits) * room
         style = {"lw": 0.5, "alpha": 0.55, "zorder": 2} if chatters else {"lw": 1.4, "zorder": 3}
         axis.step(episode.times, applied, where="post", color=run.colour, **style)
     _finish(axis, runs, runs[0].episode.problem.input_names[index], *_view([limits], []))
