@@ -97,5 +97,5 @@ class Rover(Stage):
             self._draw_push(canvas, nose, nose + 2.5 * turn * body[1], pen, width)
         for side in (-1, 1):
             part(CORNERS * [0.5, 0.2] + [0, side * 0.75], colours.FAINT)
-        part([[1, 0], [0.6, 0.55], [-0.8, 0.55], [-0.8, -0.55], [0.6, -0.55]], colour)
+        part([[1.0, 0.0], [0.6, 0.55], [-0.8, 0.55], [-0.8, -0.55], [0.6, -0.55]], colour)
         part([[0.6, 0], [0, 0.3], [0, -0.3]], colours.PAPER)
