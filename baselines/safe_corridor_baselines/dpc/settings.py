@@ -102,16 +102,17 @@ _MANOEUVRE = {
     "clip": 3.0,
 }
 _QUADROTOR = _MANOEUVRE | {
-    "updates": 800,
-    "hidden": (48, 48),
+    "updates": 2400,
+    "hidden": (64, 64),
     "horizon": 40,
     "stride": 2,
     "restart": 0.3,
     "scatter": 0.0,
     "disturbance": 1.3,
     "constraint_weight": 10.0,
-    "barrier_weight": 20.0,
-    "barrier_margin": 0.0125,
+    "barrier_weight": 30.0,
+    "barrier_alpha": 0.7,
+    "barrier_margin": 0.014,
 }
 
 TUNED: dict[str, dict[str, Any]] = {
@@ -143,20 +144,21 @@ TUNED: dict[str, dict[str, Any]] = {
     "SafeCorridorNoisy-v0": _AT_THE_WALL | {"horizon": 15, "barrier_margin": 0.012},
     "SafeCartPole-v0": _MANOEUVRE
     | {
-        "updates": 800,
+        "updates": 2000,
         "hidden": (48, 48),
         "horizon": 45,
         "stride": 3,
         "restart": 0.5,
+        "disturbance": 1.3,
         "constraint_weight": 10.0,
-        "barrier_weight": 30.0,
-        "barrier_margin": 0.005,
+        "barrier_weight": 60.0,
+        "barrier_margin": 0.008,
     },
     "SafeQuadrotor2D-v0": _QUADROTOR,
     "SafeQuadrotor3D-v0": _QUADROTOR,
     "SafeRover-v0": _MANOEUVRE
     | {
-        "updates": 800,
+        "updates": 1600,
         "hidden": (48, 48, 48),
         "horizon": 25,
         "stride": 4,
