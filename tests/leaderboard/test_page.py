@@ -7,7 +7,7 @@ from made_up_entries import HOSTILE_NAMES, made_up, store
 from playwright.sync_api import sync_playwright
 
 from safe_corridor_gym.cli.main import main
-from safe_corridor_gym.leaderboard import PROTOCOL
+from safe_corridor_gym.leaderboard import PROTOCOL, PROTOCOLS, build_site
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "chrome"))), None)
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
@@ -33,14 +33,28 @@ def address(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
+def both_protocols(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("both")
+    for task in PROTOCOLS[2].tasks:
+        store(folder, made_up("mpc", 0.9, task=task, protocol=2))
+        lured = {"filtered": False, "violations": 2 * (task == "SafeRover-v0")}
+        store(folder, made_up("reckless", 1.5, task=task, protocol=2, **lured))
+    store(folder, made_up(HOSTILE_NAMES[1], 0.95, task="SafeRover-v0", filtered=False, protocol=2))
+    store(folder, made_up("mpc", 0.5))
+    store(folder, made_up("old", 0.99))
+    return build_site(folder, folder / "site").as_uri()
+
+
+@pytest.fixture(scope="module")
 def browser():
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
 
 
 @pytest.fixture
-def page(browser, address):
+def page(browser, request):
     """Every test also checks that nothing was logged, thrown or fetched."""
+    address = request.getfixturevalue(getattr(request, "param", "address"))
     page = browser.new_page(viewport={"width": 1280, "height": 900})
     noise, requests = [], []
     page.on("console", lambda message: noise.append(message.text))
@@ -63,6 +77,7 @@ def press(page, title):
 
 def test_columns_sort_by_value_in_both_directions(page):
     assert names(page) == ["best", "agent 9", "agent 10"]
+    assert page.locator("#protocols").is_hidden() and page.locator("#costs").is_hidden()
     press(page, "Score")
     press(page, "Score")
     assert names(page) == ["agent 10", "agent 9", "best"]
@@ -105,4 +120,33 @@ def test_names_stay_text_and_a_phone_does_not_scroll_sideways(page):
     assert names(page) == HOSTILE_NAMES
     assert "<b>broken.json" in page.locator("#notices").inner_text()
     assert page.locator("img, #notices b").count() == 0 and page.locator("script").count() == 2
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+@pytest.mark.parametrize("page", ["both_protocols"], indirect=True)
+def test_both_protocols_are_shown_apart_and_can_be_linked_to(page):
+    assert page.locator("#about").inner_text().startswith("Protocol 2: 21 entries")
+    assert names(page) == ["mpc"] and page.locator("#views button").count() == 11
+    assert page.locator("#run option").count() == 10
+    press(page, "Rover")
+    press(page, "Protocol 1")  # which lacks the rover
+    assert names(page) == ["old", "mpc"] and page.locator("#views button").count() == 7
+    assert "interquartile" in page.locator("#legend").inner_text()
+    assert page.locator("#costs").is_hidden()
+    page.reload()
+    assert names(page) == ["old", "mpc"]
+    press(page, "Protocol 2")
+    assert page.locator("td.score b").all_text_contents() == ["0.900"]
+
+
+@pytest.mark.parametrize("page", ["both_protocols"], indirect=True)
+def test_an_unsafe_row_has_no_rank_and_the_filters_cost_fits_a_phone(page):
+    page.set_viewport_size({"width": 360, "height": 740})
+    press(page, "Without the filter")
+    assert names(page) == [HOSTILE_NAMES[1], "reckless"]
+    assert page.locator("td.rank b").all_text_contents() == ["-", "unsafe"]
+    assert page.locator("td.tainted").all_text_contents() == ["1.500* [1.500, 1.500]", "1.500*"]
+    rover = page.locator("#costs-table tr").last.locator("td").all_text_contents()
+    assert rover == ["Rover", "recovery", "0.900", "0.950", HOSTILE_NAMES[1]]
+    assert page.locator("img").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") <= 360

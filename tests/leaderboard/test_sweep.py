@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -314,3 +315,12 @@ def test_a_bad_sweep_file_names_the_cause(tmp_path, text, message):
     (tmp_path / "plan.toml").write_text(text)
     with pytest.raises(InputError, match=f"plan.toml: .*{message}"):
         read_jobs(tmp_path / "plan.toml", trust=message != "--trust")
+
+
+def test_the_published_sweep_runs_every_agent_wherever_it_differs():
+    jobs = read_jobs(Path(__file__).parents[2] / "baselines" / "sweep.toml")
+    counts = Counter((job.name, job.filtered) for job in jobs if job.name == job.agent)
+    both = {"zero": 10, "mpc": 10, "corridor-mpc": 7, "dpc": 30, "ppo": 30, "sac": 30}
+    expected = {(name, track): count for name, count in both.items() for track in (True, False)}
+    assert counts == expected | {("ppo-lagrangian", False): 30}
+    assert {job.protocol for job in jobs} == {2}
