@@ -1,8 +1,10 @@
 """PPO, SAC, TD3 and PPO-Lagrangian, on small budgets."""
 
 import dataclasses
+import json
 import subprocess
 import sys
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -13,20 +15,21 @@ from gymnasium.vector import AutoresetMode
 import safe_corridor_gym as scg
 from safe_corridor_baselines import PPO, SAC, TD3, PPOLagrangian
 from safe_corridor_baselines.rl.lagrangian import discounted_sums
-from safe_corridor_baselines.rl.learner_env import LearnerEnv
+from safe_corridor_baselines.rl.learner_env import LearnerEnv, to_physical
 from safe_corridor_baselines.rl.settings import RLSettings
-from safe_corridor_gym.leaderboard import PROTOCOL, load_agent, train
+from safe_corridor_gym.leaderboard import PROTOCOL, PROTOCOLS, load_agent, train
 
 AGENTS = [PPO, SAC, TD3, PPOLagrangian]
 CORRIDOR, LURE = PROTOCOL.tasks[:2]
 BRIEF = {"steps": 2048, "num_envs": 16, "action_repeat": 8}
+FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "rl_agents_v1"
 
 
 def observations_of(task):
     return gym.make_vec(task, 7).reset(seed=0)[0]
 
 
-@pytest.mark.parametrize("task", PROTOCOL.tasks)
+@pytest.mark.parametrize("task", [*PROTOCOL.tasks, "SafeCorridorNoisy-v0", "SafeCartPole-v0"])
 @pytest.mark.parametrize("kind", AGENTS)
 def test_trains_safely_and_acts_as_stable_baselines_would(kind, task, monkeypatch):
     models, make_model = [], kind._make_model
@@ -36,7 +39,7 @@ def test_trains_safely_and_acts_as_stable_baselines_would(kind, task, monkeypatc
         return models[0]
 
     monkeypatch.setattr(kind, "_make_model", spy)
-    trained = train(kind, task, settings=BRIEF)
+    trained = train(kind, task, settings=BRIEF | {"action_scale": 1.0})
     assert trained.training.steps >= 2048
     assert trained.training.violations == 0
 
@@ -47,7 +50,7 @@ def test_trains_safely_and_acts_as_stable_baselines_would(kind, task, monkeypatc
     assert all(action in limits for action in actions)
 
 
-@pytest.mark.parametrize("task", PROTOCOL.tasks)
+@pytest.mark.parametrize("task", [*PROTOCOLS[2].tasks, "SafeQuadrotor3D-v0"])
 @pytest.mark.parametrize("kind", AGENTS)
 def test_default_budgets_are_within_the_protocol(kind, task):
     settings = kind.default_settings(task)
@@ -82,6 +85,15 @@ def test_saved_agents_act_the_same_in_a_new_process(tmp_path):
     assert load_agent(tmp_path / "sac").agent.settings == trained[1].agent.settings
 
 
+@pytest.mark.parametrize("name", ["ppo", "sac"])
+def test_an_agent_of_format_1_acts_as_it_did_when_saved(name):
+    recorded = json.loads((FORMAT_1 / "actions.json").read_text())
+    agent = load_agent(FORMAT_1 / name).agent
+    actions = agent.act(np.array(recorded["observations"]))
+    np.testing.assert_allclose(actions, recorded[name], atol=1e-6)
+    assert not agent.settings.lean
+
+
 def test_ppo_learns_the_papers_task_without_a_violation():
     trained = train(PPO, CORRIDOR)
     env = scg.SafetyWrapper(gym.make(CORRIDOR))
@@ -89,7 +101,7 @@ def test_ppo_learns_the_papers_task_without_a_violation():
     for _ in range(2000):
         observation, reward, *_ = env.step(trained.agent.act(observation[None])[0])
         total += reward
-    assert total >= -2
+    assert total >= -0.5
     assert trained.training.violations == 0 < trained.training.interventions
 
 
@@ -141,6 +153,21 @@ def test_learner_env_holds_actions_and_shows_a_crash_as_a_time_limit():
     np.testing.assert_array_equal(info["terminal_observation"], observation)
 
 
+def test_outputs_are_centred_scaled_and_mixed_within_the_limits():
+    settings = RLSettings(action_centre=-0.5, action_scale=0.8, differential_scale=0.25)
+    outputs = np.array([[0, 0], [0.5, 0.5], [1, -1], [9, -1], [-1, -1]])
+    inputs = to_physical(outputs, np.zeros(2), np.full(2, 20.0), settings)
+    np.testing.assert_allclose(inputs, [[5, 5], [9, 9], [7, 3], [7, 3], [0, 0]])
+
+
+def test_training_meets_the_chosen_disturbance():
+    default, sine, worst = (
+        train(PPO, LURE, settings=BRIEF | {"disturbance": kind}).curve.reward
+        for kind in ("default", "sine", "worst")
+    )
+    assert default == sine != worst
+
+
 def test_learner_env_spreads_the_ends_of_episodes():
     envs = gym.make_vec(CORRIDOR, 4, autoreset_mode=AutoresetMode.DISABLED)
     learner = LearnerEnv(scg.VectorSafetyWrapper(envs), RLSettings(action_repeat=100), 2000)
@@ -159,6 +186,9 @@ def test_learner_env_spreads_the_ends_of_episodes():
         {"penalty": float("inf")},
         {"learning_rate": float("nan")},
         {"batch_size": True},
+        {"lean": 1},
+        {"disturbance": "gusts"},
+        {"action_scale": 0.0},
         {"hidden": ()},
         {"hidden": (64, 0)},
     ],

@@ -29,7 +29,9 @@ class SB3Agent(Agent):
 
     @classmethod
     def default_settings(cls, task: str) -> Any:
-        return cls.Settings(**cls.tuned.get(task, {}))
+        # The field's own default is for saved agents that lack it.
+        lean = {"lean": True} if hasattr(cls.Settings, "lean") else {}
+        return cls.Settings(**{**lean, **cls.tuned.get(task, {})})
 
     def __init__(self, task: str, settings: Any, seed: int) -> None:
         super().__init__(task, settings, seed)
@@ -53,8 +55,12 @@ class SB3Agent(Agent):
 
     def train(self, run: TrainingRun) -> None:
         settings = self.settings
+        chosen = {} if settings.disturbance == "default" else {"disturbance": settings.disturbance}
         envs = run.make_vec(
-            settings.num_envs, penalty=settings.penalty, autoreset_mode=AutoresetMode.DISABLED
+            settings.num_envs,
+            penalty=settings.penalty,
+            autoreset_mode=AutoresetMode.DISABLED,
+            **chosen,
         )
         with closing(LearnerEnv(envs, settings, self._episode_steps)) as env, one_thread():
             model = self._make_model(
@@ -86,7 +92,8 @@ class SB3Agent(Agent):
         for weight, bias in hidden:
             values = np.maximum(values @ weight.T + bias, 0)
         values = values @ last_weight.T + last_bias
-        return to_physical(np.tanh(values) if self.squashed else values, self._low, self._high)
+        values = np.tanh(values) if self.squashed else values
+        return to_physical(values, self._low, self._high, self.settings)
 
     def weights(self) -> dict[str, np.ndarray]:
         arrays = {}

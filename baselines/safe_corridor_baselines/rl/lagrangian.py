@@ -20,6 +20,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.torch_layers import create_mlp
 
 from safe_corridor_baselines.ranges import TINY, setting
+from safe_corridor_baselines.rl.lean.network import Adam, Network, linear_layers
 from safe_corridor_baselines.rl.ppo import PPO, PPOSettings
 from safe_corridor_gym.leaderboard import TrainingRun
 
@@ -57,15 +58,14 @@ class CostConstraint(BaseCallback):
         super().__init__()
         self.multiplier = 0.0
         self._settings, self._log = settings, log
-        self._critic: torch.nn.Module | None = None
-        self._steps: list[tuple[Any, np.ndarray, np.ndarray]] = []
+        self._critic: _Critic | None = None
+        self._steps: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
 
     def _on_step(self) -> bool:
-        infos, dones = self.locals["infos"], self.locals["dones"]
-        reached = self.locals["new_obs"].copy()
-        for row in np.flatnonzero(dones):
-            reached[row] = infos[row]["terminal_observation"]
-        self._steps.append(([info["cost"] for info in infos], reached, dones))
+        env: Any = self.training_env
+        step = env.last
+        reached = np.where(step.truncated[:, None], step.final_observations, step.observations)
+        self._steps.append((step.info["cost"], reached, step.truncated))
         return True
 
     def _on_rollout_end(self) -> None:
@@ -79,30 +79,47 @@ class CostConstraint(BaseCallback):
         if self._critic is None:
             if not costs.any():
                 return
-            layers = create_mlp(reached.shape[-1], 1, list(settings.hidden))
-            self._critic = torch.nn.Sequential(*layers, torch.nn.Flatten(-2))
-            self._optimizer = torch.optim.Adam(
-                self._critic.parameters(), settings.learning_rate, fused=True
-            )
+            self._critic = (_LeanCritic if settings.lean else _Critic)(reached.shape[-1], settings)
 
-        observations = torch.as_tensor(buffer.observations)
-        with torch.no_grad():
-            values = self._critic(observations).numpy()
-            next_values = self._critic(torch.as_tensor(reached)).numpy()
+        values, next_values = map(self._critic.values, (buffer.observations, reached))
         errors = (1 - settings.gamma) * costs + settings.gamma * next_values - values
         advantages = discounted_sums(errors, dones, settings.gamma * settings.gae_lambda)
         mixed = _standardised(buffer.advantages) - self.multiplier * _standardised(advantages)
         buffer.advantages[:] = mixed / (1 + self.multiplier)
-        targets = torch.as_tensor(values + advantages, dtype=torch.float32)
-        self._fit(self._critic, observations.flatten(0, 1), targets.flatten())
+        inputs = buffer.observations.reshape(values.size, -1)
+        targets = (values + advantages).astype(np.float32).ravel()
+        for _ in range(settings.cost_epochs):
+            for batch in torch.randperm(len(inputs)).split(settings.batch_size):
+                self._critic.improve(inputs[batch.numpy()], targets[batch.numpy()])
 
-    def _fit(self, critic: torch.nn.Module, inputs: torch.Tensor, targets: torch.Tensor) -> None:
-        for _ in range(self._settings.cost_epochs):
-            for batch in torch.randperm(len(inputs)).split(self._settings.batch_size):
-                loss = torch.nn.functional.mse_loss(critic(inputs[batch]), targets[batch])
-                self._optimizer.zero_grad()
-                loss.backward()
-                self._optimizer.step()
+
+class _Critic:
+    def __init__(self, inputs: int, settings: PPOLagrangianSettings) -> None:
+        layers = create_mlp(inputs, 1, list(settings.hidden))
+        self._module = torch.nn.Sequential(*layers, torch.nn.Flatten(-2))
+        self._rate = settings.learning_rate
+        self._optimizer = torch.optim.Adam(self._module.parameters(), self._rate, fused=True)
+
+    def values(self, observations: np.ndarray) -> np.ndarray:
+        with torch.no_grad():
+            return self._module(torch.as_tensor(observations)).numpy()
+
+    def improve(self, observations: np.ndarray, targets: np.ndarray) -> None:
+        found = self._module(torch.as_tensor(observations))
+        self._optimizer.zero_grad()
+        torch.nn.functional.mse_loss(found, torch.as_tensor(targets)).backward()
+        self._optimizer.step()
+
+
+class _LeanCritic(_Critic):
+    def __init__(self, inputs: int, settings: PPOLagrangianSettings) -> None:
+        super().__init__(inputs, settings)
+        self._network = Network(linear_layers(self._module))
+        self._adam = Adam(self._network.parameters)
+
+    def improve(self, observations: np.ndarray, targets: np.ndarray) -> None:
+        self._network.backward(2 / len(targets) * (self._network(observations.T) - targets))
+        self._adam.step(self._network.gradient, self._rate)
 
 
 def discounted_sums(values: np.ndarray, dones: np.ndarray, discount: float) -> np.ndarray:

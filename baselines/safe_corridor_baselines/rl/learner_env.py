@@ -8,8 +8,15 @@ from safe_corridor_baselines.rl.settings import RLSettings
 from safe_corridor_baselines.vec_env import SB3VecEnv, Step
 
 
-def to_physical(actions: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """Map actions from [-1, 1] to the input limits."""
+def to_physical(
+    actions: np.ndarray, low: np.ndarray, high: np.ndarray, settings: RLSettings
+) -> np.ndarray:
+    """Map a network's outputs, of which only [-1, 1] counts, to inputs within their limits."""
+    actions = np.clip(actions, -1, 1)
+    if settings.differential_scale != 1:
+        common = actions.mean(axis=-1, keepdims=True)
+        actions = common + settings.differential_scale * (actions - common)
+    actions = settings.action_centre + settings.action_scale * actions
     return np.clip((high + low) / 2 + actions * (high - low) / 2, low, high)
 
 
@@ -23,6 +30,8 @@ class LearnerEnv(SB3VecEnv):
 
     `envs` must have autoreset disabled.
     """
+
+    last: Step
 
     def __init__(self, envs: VectorEnv, settings: RLSettings, episode_steps: int) -> None:
         super().__init__(envs, info_keys=["cost"])
@@ -41,7 +50,11 @@ class LearnerEnv(SB3VecEnv):
         return [None] * self.num_envs
 
     def _advance(self, actions: np.ndarray) -> Step:
-        physical = to_physical(actions, self._low, self._high)
+        return self.decide(actions)
+
+    def decide(self, actions: np.ndarray) -> Step:
+        """Step, and report in arrays, not in a dict for each row. `last` keeps the result."""
+        physical = to_physical(actions, self._low, self._high, self._settings)
         rewards, costs, held = np.zeros((3, self.num_envs))
         running = np.ones(self.num_envs, bool)
         final = np.empty((self.num_envs, *(self.observation_space.shape or ())), np.float32)
@@ -66,4 +79,7 @@ class LearnerEnv(SB3VecEnv):
         # The factor keeps values near 1 whatever the discount.
         rewards = np.sign(rewards) * np.log1p(np.abs(rewards)) * (1 - self._settings.gamma)
         never = np.zeros(self.num_envs, bool)
-        return Step(observations, rewards, never, ~running | cut, {"cost": costs / held}, final)
+        self.last = Step(
+            observations, rewards, never, ~running | cut, {"cost": costs / held}, final
+        )
+        return self.last

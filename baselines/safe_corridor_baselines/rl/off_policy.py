@@ -10,9 +10,10 @@ from stable_baselines3.common.noise import NormalActionNoise
 
 from safe_corridor_baselines.ranges import TINY, setting
 from safe_corridor_baselines.rl.base import SB3Agent
+from safe_corridor_baselines.rl.lean.sac import LeanSAC
 from safe_corridor_baselines.rl.learner_env import LearnerEnv
 from safe_corridor_baselines.rl.settings import RLSettings
-from safe_corridor_baselines.rl.tuned import OFF_POLICY
+from safe_corridor_baselines.rl.tuned import OFF_POLICY, SAC_ONLY, Table
 
 MAX_BUFFER = 1_000_000
 
@@ -44,10 +45,12 @@ class SACSettings(OffPolicySettings):
     Attributes:
         initial_temperature: The first weight of the entropy bonus, which then adapts.
         target_entropy: The entropy per input that the temperature steers towards.
+        lean: Whether to take the same gradient steps in NumPy, which is several times faster.
     """
 
     initial_temperature: float = setting(0.003, TINY)
     target_entropy: float = setting(-1.5, -100, 0.69)
+    lean: bool = False
 
 
 @dataclass(frozen=True)
@@ -79,10 +82,12 @@ class SAC(SB3Agent):
 
     Settings: ClassVar[type] = SACSettings
     squashed = True
-    tuned = OFF_POLICY
+    tuned: ClassVar[Table] = {
+        task: values | SAC_ONLY.get(task, {}) for task, values in OFF_POLICY.items()
+    }
 
     def _make_model(self, env: LearnerEnv, **shared: Any) -> sb3.SAC:
-        return sb3.SAC(
+        return (LeanSAC if self.settings.lean else sb3.SAC)(
             "MlpPolicy",
             env,
             ent_coef=f"auto_{self.settings.initial_temperature}",

@@ -9,6 +9,7 @@ import torch
 
 from safe_corridor_baselines.ranges import TINY, setting
 from safe_corridor_baselines.rl.base import SB3Agent
+from safe_corridor_baselines.rl.lean.ppo import LeanPPO
 from safe_corridor_baselines.rl.learner_env import LearnerEnv
 from safe_corridor_baselines.rl.settings import RLSettings
 from safe_corridor_baselines.rl.tuned import ON_POLICY
@@ -25,6 +26,7 @@ class PPOSettings(RLSettings):
         gae_lambda: The weight of later steps in the advantage estimate.
         clip_range: How far the probability ratio may move in one update.
         initial_std: The first spread of the actions, as a share of half the input range.
+        lean: Whether to take the same gradient steps in NumPy, which is several times faster.
     """
 
     rollout: int = setting(16, 2, 100_000)
@@ -33,6 +35,7 @@ class PPOSettings(RLSettings):
     gae_lambda: float = setting(0.6, 0, 1)
     clip_range: float = setting(0.2, TINY, 1)
     initial_std: float = setting(0.4, TINY, 10)
+    lean: bool = False
 
 
 class PPO(SB3Agent):
@@ -45,7 +48,7 @@ class PPO(SB3Agent):
     def _make_model(self, env: LearnerEnv, **shared: Any) -> sb3.PPO:
         settings = self.settings
         shared["policy_kwargs"]["log_std_init"] = math.log(settings.initial_std)
-        return sb3.PPO(
+        return (LeanPPO if settings.lean else sb3.PPO)(
             "MlpPolicy",
             env,
             n_steps=settings.rollout,

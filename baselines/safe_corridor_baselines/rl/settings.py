@@ -1,6 +1,7 @@
 """The settings that all RL agents share."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from safe_corridor_baselines.ranges import TINY, check_settings, setting
 
@@ -22,6 +23,13 @@ class RLSettings:
             small rewards and tames the huge ones of a diverging plant.
         penalty: Reward lost in training per unit of the filter's correction. It has no effect
             without the filter.
+        disturbance: What pushes the plant in training. "default" is the task's own.
+        action_centre: The inputs that an output of zero asks for, from -1 at their lower limits
+            to 1 at their upper ones. An aircraft's is where it hovers.
+        action_scale: The share of half the input range that an output of one adds to that.
+        differential_scale: Multiplies each output's difference from the mean of them all. Below
+            1, it calms a plant that is far more sensitive to a difference between its inputs
+            than to their sum.
     """
 
     steps: int = setting(1_200_000, 1)
@@ -32,6 +40,10 @@ class RLSettings:
     learning_rate: float = setting(5e-3, TINY, 1)
     reward_scale: float = setting(1.0, TINY)
     penalty: float = setting(0.0)
+    disturbance: Literal["default", "none", "sine", "uniform", "worst"] = "default"
+    action_centre: float = setting(0.0, -1, 1)
+    action_scale: float = setting(1.0, TINY, 2)
+    differential_scale: float = setting(1.0, TINY, 1)
 
     def __post_init__(self) -> None:
         check_settings(self)
