@@ -5,7 +5,6 @@ from pathlib import Path
 import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
 
 import safe_corridor_gym as scg
 
@@ -33,7 +32,7 @@ def barrier() -> Figure:
     inputs.annotate("", (start, u), (start, 2), arrowprops={"arrowstyle": "->", "shrinkB": 5})
     for value, name, colour in ((2, "proposed", RED), (u, "applied", BLUE)):
         inputs.plot(start, value, "o", color=colour)
-        inputs.text(start + 0.012, value, name, color=colour)
+        inputs.text(start - 0.012, value, name, color=colour, ha="right", va="top")
     inputs.set(xlabel="state x", ylabel="input u", xlim=(0.5, 1.01), title="What the row allows")
 
     s = np.linspace(0, dt, 51)
@@ -58,7 +57,7 @@ def recovery() -> Figure:
     certificate, start = scg.certify(problem), np.array([0.1, 0.5])
     safety_filter = scg.SafetyFilter(certificate)
     (torque,) = safety_filter(start, [2.0]).action
-    tube, end, box = _kept_plan(safety_filter)
+    tube = _kept_plan(safety_filter)
 
     figure = Figure(figsize=(9, 3.8), layout="constrained")
     axis = figure.subplots()
@@ -67,8 +66,7 @@ def recovery() -> Figure:
     axis.contourf(*grid, covered, [0.5, 1.5], colors=[PALE])
     axis.text(-0.09, 0.75, "covered states: a plan passes from each", color=GREEN)
     axis.axvspan(0.2, 0.3, color="#fbe4e4")
-    axis.add_patch(Rectangle(end - box, *2 * box, fill=False, edgecolor=GREEN))
-    axis.plot([], [], color=GREEN, label="the box around the plan's terminal set")
+    axis.annotate("in a terminal set", tube[-1], (-30, -18), textcoords="offset points", color=BLUE)
     axis.plot(*tube.T, "o-", color=BLUE, markersize=4, label=f"the plan, from torque {torque:.1f}")
 
     path, dynamics = [start], problem.program(problem.dynamics)
@@ -84,13 +82,12 @@ def recovery() -> Figure:
     return figure
 
 
-def _kept_plan(safety_filter: scg.SafetyFilter) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The centres of the tube's sections, and the centre and radii of the terminal box."""
+def _kept_plan(safety_filter: scg.SafetyFilter) -> np.ndarray:
+    """The centres of the tube's sections."""
     engine = safety_filter._engine
     work = engine.work
     work.scratch[:] = engine._one.memory[0, : len(work.scratch)]
-    head = work.head
-    return work.records["centre"][: head.entry + 1], work.plan["state"][head.length], head.box
+    return work.records["centre"][: work.head.entry + 1]
 
 
 if __name__ == "__main__":
