@@ -58,6 +58,8 @@ class MPCSettings:
 # Chosen on protocol 2's tuning episodes, to score well under the filter and be safe without it.
 _FIRM = {"solver": "daqp", "constraint_weight": 1e5}
 _WAVES = _FIRM | {"forecast": "harmonic"}
+_FALLING = _WAVES | {"constraint_weight": 1e4, "disturbance_gain": 0.1}
+_FLYING = _FALLING | {"damping": 0.1, "backoff": 0.025, "reserve": 0.3}
 TUNED: dict[str, dict[str, Any]] = {
     "SafeCorridor-v0": _WAVES | {"disturbance_gain": 0.1},
     "SafeCorridorLure-v0": _WAVES | {"backoff": 0.004},
@@ -68,4 +70,9 @@ TUNED: dict[str, dict[str, Any]] = {
     "SafeFreeFlyer-v0": _FIRM | {"stride": 30, "backoff": 0.005, "disturbance_gain": 0.05},
     # A back-off that covers the noise costs score under the filter: see sweep.toml for one.
     "SafeCorridorNoisy-v0": _WAVES,
+    "SafeCartPole-v0": _FALLING | {"horizon": 20, "stride": 6, "backoff": 0.015, "reserve": 0.2},
+    "SafeQuadrotor2D-v0": _FLYING | {"horizon": 20, "stride": 3},
+    "SafeQuadrotor3D-v0": _FLYING | {"horizon": 14, "stride": 4},
+    "SafeRover-v0": _FIRM
+    | {"horizon": 14, "stride": 5, "damping": 1.0, "backoff": 0.01, "constraint_weight": 1e4},
 }
