@@ -22,7 +22,13 @@ BRIEF = {"updates": 10, "episodes": 8, "batch": 16}
 
 @pytest.mark.parametrize(
     ("task", "updates", "least"),
-    [(CORRIDOR, 200, 0.92), (LURE, 200, 0.92), (POINT_MASS, 200, 0.9), (NOISY, 100, 0.8)],
+    [
+        (CORRIDOR, 200, 0.92),
+        (LURE, 200, 0.92),
+        (POINT_MASS, 200, 0.9),
+        (NOISY, 100, 0.8),
+        (CART, 250, 0.75),
+    ],
 )
 def test_it_learns_to_score(task, updates, least):
     trained = train("dpc", task, settings={"updates": updates, "episodes": 64}, protocol=2)

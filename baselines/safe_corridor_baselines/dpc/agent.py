@@ -29,6 +29,13 @@ class DPC(ModelBasedAgent):
 
     It trains offline, on a model generated from the task's expressions, and takes no step of the
     plant. Use `leaderboard.train("dpc", task)` for a registered task, or `DPC(env).fit()`.
+
+    Examples:
+        >>> from safe_corridor_baselines import DPC, DPCSettings
+        >>> agent = DPC("SafeCorridor-v0", DPCSettings(updates=30, episodes=4)).fit()
+        >>> above_the_reference = np.array([[0.3, 0.6, 0.0, 0.0]])
+        >>> bool(agent.act(above_the_reference)[0, 0] < 0)
+        True
     """
 
     Settings = DPCSettings

@@ -79,7 +79,7 @@ def _function(program: Program, moving: int) -> Callable[[np.ndarray, np.ndarray
     body = "".join(f"\n    {line}" for line in [*lines, f"return [{', '.join(results)}]"])
     scope: dict[str, Any] = {"np": np}
     exec(f"def function(moving, known):{body}", scope)
-    return scope["function"]  # type: ignore[no-any-return]
+    return scope["function"]
 
 
 def _table(program: Program, *arrays: np.ndarray) -> np.ndarray:

@@ -67,7 +67,7 @@ class Plant:
 
     def _sent(self, age: int) -> Sequence[sympy.Symbol]:
         """The inputs chosen this many plant steps before the model step began."""
-        return self._inputs[math.ceil(age / self.stride)]  # type: ignore[no-any-return]
+        return self._inputs[math.ceil(age / self.stride)]
 
     def _mean(self, inputs: list[Sequence[sympy.Symbol]]) -> dict[sympy.Symbol, sympy.Expr]:
         means = [sympy.Add(*each) / len(inputs) for each in zip(*inputs, strict=True)]

@@ -47,7 +47,7 @@ class DPCSettings:
         standardise: Whether features are scaled to unit spread over the starting states. Turn it
             off if they are well scaled already, and some are far larger in motion than at a start.
         growth: The share of the updates over which the horizon grows from one step to its whole
-            length. An unstable plant is then held before its rollouts are long.
+            length, so that the first updates are cheap.
         clip: A rollout whose gradient in the network's outputs is longer than this multiple of
             the batch's median counts for that much less. Zero turns it off.
     """
