@@ -102,7 +102,7 @@ def certify(
             f'Only method="barrier" takes {", ".join(names)}. '
             + (obstacle(problem) or f"Leave that out, or do not ask for {method!r}.")
         )
-    with progress_bar(show=progress, desc="Proving", unit=" steps") as bar:
+    with progress_bar(show=progress, desc="Proving", bar_format="{desc} [{elapsed}]") as bar:
         return _Search(problem, given, budget, cache, remedies, bar).by(method)
 
 
@@ -134,7 +134,7 @@ class _Search:
         return certificate
 
     def _announce(self, stage: str) -> None:
-        self.bar.set_description(stage)
+        self.bar.set_description_str(stage)
         self.bar.update()
 
     def _better(self) -> Certificate:

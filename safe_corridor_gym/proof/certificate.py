@@ -119,7 +119,8 @@ class Certificate(ABC):
         """Everything that the guarantee takes on trust."""
         problem = self.problem
         bounds = zip(problem.state_names, problem.disturbance, strict=True)
-        pushes = ", ".join(f"|w| <= {bound:g} on {name}" for name, bound in bounds if bound)
+        push = "|disturbance|" if "w" in (*problem.state_names, *problem.input_names) else "|w|"
+        pushes = ", ".join(f"{push} <= {bound:g} on {name}" for name, bound in bounds if bound)
         law = "next states" if problem.discrete else "dynamics"
         applied = "at once, and held"
         if problem.delay:

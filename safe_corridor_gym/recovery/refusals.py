@@ -50,9 +50,9 @@ def refusal(site: Site, report: Report, remedies: bool) -> NotCertified:
     if found:
         reason += (
             f": the {' and '.join(found[0])} {'is' if len(found[0]) == 1 else 'are'} too large"
-        )
+        ) + _shortage(site, drifting)
     elif doubts and not remedies:
-        reason += f": the {' or '.join(doubts)} may be too large"
+        reason += f": the {' or '.join(doubts)} may be too large{_shortage(site, drifting)}"
     elif problem.signals or problem.time:
         reason += (
             ". The set must be safe for every value of the time, and of each signal that is not "
@@ -64,6 +64,21 @@ def refusal(site: Site, report: Report, remedies: bool) -> NotCertified:
             "be too long, or the choices too coarse, for linear feedback"
         )
     return NotCertified(Verdict.UNDECIDED, reason + ".", None, [found[1]] if found else [])
+
+
+def _shortage(site: Site, drifting: np.ndarray) -> str:
+    """Names the limit that noise overruns most, since a user can often widen that instead."""
+    taken = site.crowding(site.quiet_weights(), ~drifting)
+    if taken is None or not 0.5 < taken.max() < np.inf:
+        return ""
+    problem, slopes = site.problem, site.locals[0].slopes[np.argmax(taken)]
+    names = _names(problem, slopes != 0) or ", ".join(
+        np.array(problem.input_names)[slopes[-len(problem.inputs) :] != 0]
+    )
+    return (
+        f" for the limits of {names}. By a linear estimate, holding the plant there takes "
+        f"{float(f'{taken.max():.2g}'):g} times the room that they leave"
+    )
 
 
 def _doubts(problem: Problem) -> dict[str, bool]:

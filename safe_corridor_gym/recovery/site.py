@@ -152,38 +152,43 @@ class Site:
         loop = (local.a + local.b @ home.gain)[held][:, held]
         return float(-1 / np.log(np.abs(np.linalg.eigvals(loop)).max(initial=0.1)))
 
+    def crowding(self, weights: np.ndarray, held: np.ndarray) -> np.ndarray | None:
+        """About the share of each constraint's room that noise takes, at the first home."""
+        work, local, n = self.work, self.locals[0], self.work.shape.state
+        if not (regulated := regulator(local, weights, held)):
+            return None
+        noise, gaps = 1e-4 * self.scale[:n] + sample_noise(work), half_gaps(self.problem)
+        error = gaps + np.abs(regulated[0]) @ work.tube.sensor_error
+        response = Response(work, local, regulated[0], held)
+        widths = response.steady(noise * held, error)[: len(weights)]
+        widths[n:] += error - gaps
+        room = local.values + np.abs(local.slopes[:, n:]) @ gaps
+        return np.asarray(np.abs(local.slopes) @ widths / room)
+
     def quiet_weights(self) -> np.ndarray:
         """Weights under which noise takes the least of any constraint's room, at the first home."""
         from scipy.optimize import minimize
 
-        problem, work, local = self.problem, self.work, self.locals[0]
-        n, plain = work.shape.state, self.plain_weights(1.0)
-        if (drifting := self.least_drift(local)) is None:
+        problem, plain = self.problem, self.plain_weights(1.0)
+        if (drifting := self.least_drift(self.locals[0])) is None:
             return plain
         held = ~drifting
-        noise = 1e-4 * self.scale[:n] + sample_noise(work)
-        gaps = half_gaps(problem)
-        room = local.values + np.abs(local.slopes[:, n:]) @ gaps
-        tuned = np.append(held & (np.arange(n) < len(problem.states)), np.ones(len(gaps), bool))
+        is_plant = np.arange(len(held)) < len(problem.states)
+        tuned = np.append(held & is_plant, np.ones(len(problem.inputs), bool))
 
         def weights(logs: np.ndarray) -> np.ndarray:
             factors = np.ones(len(plain))
             factors[tuned] = np.exp(logs)
             return np.asarray(plain * factors)
 
-        def crowding(logs: np.ndarray) -> float:
-            if not (regulated := regulator(local, weights(logs), held)):
+        def loss(logs: np.ndarray) -> float:
+            if (taken := self.crowding(weights(logs), held)) is None:
                 return 1e9
-            response = Response(work, local, regulated[0], held)
-            error = gaps + np.abs(regulated[0]) @ work.tube.sensor_error
-            widths = response.steady(noise * held, error)[: len(plain)]
-            widths[n:] += error - gaps
-            taken = np.abs(local.slopes) @ widths / room
             return float(np.log(np.linalg.norm(taken, 4)) + 1e-3 * logs @ logs)
 
         start = np.zeros(tuned.sum())
         return weights(
-            minimize(crowding, start, method="COBYLA", options={"maxiter": 300, "rhobeg": 2.0}).x
+            minimize(loss, start, method="COBYLA", options={"maxiter": 300, "rhobeg": 2.0}).x
         )
 
 

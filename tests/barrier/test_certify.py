@@ -287,3 +287,9 @@ def test_the_model_check_of_an_untriggered_margin_covers_the_whole_set():
     # h'' = -2*e'**2 - 2*e*e'' is steepest at the wall, where |e'| reaches 0.947 + 2 + 0.3 + 0.25.
     limit = scg.certify(load("corridor"), margin="global", alpha=6).conditions[0].fall_limit
     assert 2 * 3.49**2 < limit.curvature < 30 and 0 < limit.tolerance < 1e-5
+
+
+def test_a_state_named_w_is_not_mistaken_for_the_disturbance():
+    states = {"w": {"derivative": "u", "domain": [-2, 2], "disturbance": 0.1}}
+    problem = scg.Problem(dt=0.1, barriers=["abs(w) <= 1"], states=states, inputs={"u": [-1, 1]})
+    assert "|disturbance| <= 0.1 on w" in scg.certify(problem).assumptions[0]

@@ -219,6 +219,7 @@ def test_a_disturbance_that_is_too_large_gets_a_size_that_passes():
     data["states"]["om"]["disturbance"] = data["states"]["v"]["disturbance"] = 4.0
     with pytest.raises(scg.NotCertified, match="the disturbance is too large") as refused:
         scg.certify(scg.Problem.from_dict(data), method="recovery")
+    assert "too large for the limits of th. By a linear estimate" in str(refused.value)
     size = float(refused.value.remedies[0].rstrip(".").rpartition(" = ")[2])
     data["states"]["om"]["disturbance"] = data["states"]["v"]["disturbance"] = size
     assert size >= 0.1 and refused.value.verdict == scg.Verdict.UNDECIDED
