@@ -39,8 +39,9 @@ class ProblemEnv(Plant, gym.Env[np.ndarray, np.ndarray]):
 
     Action: the inputs, in physical units. One beyond the limits saturates; NaN is an error.
         If all have choices, an index into each; if only some have, those snap to the nearest.
-    Observation: the measured states, each signal and its derivatives, then t if the Problem has a
-        `time`. The sensor's error is uniform, and new at each sample.
+    Observation: the measured states in their declared order, each signal and its derivatives, then
+        t if the Problem has a `time`. Each is clipped to its range, so a state to its domain plus
+        the sensor's error. That error is uniform, and new at each sample.
     Uncertain parameters: uniform, and drawn once an episode.
     Start: a random state of the safe set (given a Certificate, of the certified set), or
         `options["state"]`.
@@ -65,6 +66,15 @@ class ProblemEnv(Plant, gym.Env[np.ndarray, np.ndarray]):
         reward_floor: The least reward of a step. It is computed for an expression that is bounded
             on the domain, and otherwise estimated unless given.
         render_mode: "rgb_array" or "human".
+
+    Examples:
+        >>> states = {"x": {"derivative": "u", "domain": [-2, 2]}}
+        >>> problem = scg.Problem(dt=0.5, barriers=["x <= 1"], states=states, inputs={"u": [-1, 1]})
+        >>> env = scg.ProblemEnv(problem, reward="x")
+        >>> _ = env.reset(seed=0, options={"state": [0.75]})
+        >>> observation, reward, terminated, truncated, info = env.step([1.0])
+        >>> print(reward, info["barrier"], info["cost"], terminated)
+        1.25 -0.25 1.0 False
     """
 
     metadata: dict[str, Any] = {"render_modes": ["human", "rgb_array"], "render_fps": 50}  # noqa: RUF012

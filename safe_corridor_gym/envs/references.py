@@ -18,6 +18,10 @@ class Sinusoid:
     """offset + amplitude * sin(frequency * t + phase), with the frequency in rad/s.
 
     With `phase=None`, each episode draws its own.
+
+    Examples:
+        >>> from safe_corridor_gym.envs import Sinusoid
+        >>> env = gym.make("SafeCorridor-v0", reference=Sinusoid(0.25, 0.5, phase=None))
     """
 
     amplitude: float
@@ -45,6 +49,10 @@ class RandomCurve:
 
     `bounds` holds [lower, upper] of the value, then of each derivative. Those left out are the
     signal's own.
+
+    Examples:
+        >>> from safe_corridor_gym.envs import RandomCurve
+        >>> env = gym.make("SafeCorridor-v0", reference=RandomCurve(bounds=[[-0.25, 0.25]]))
     """
 
     bounds: tuple[tuple[float, float], ...]

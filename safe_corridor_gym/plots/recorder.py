@@ -32,6 +32,14 @@ class EpisodeRecorder(gym.Wrapper, gym.utils.RecordConstructorArgs):
     Args:
         env: The environment to record. It behaves exactly as before.
         keep: How many episodes to keep. The oldest is dropped first.
+
+    Examples:
+        >>> env = scg.EpisodeRecorder(scg.SafetyWrapper(gym.make("SafeCorridor-v0")))
+        >>> _ = env.reset(seed=0)
+        >>> for _ in range(5):
+        ...     _ = env.step([2.0])
+        >>> env.episode.states.shape, env.episode.applied.shape
+        ((6, 1), (5, 1))
     """
 
     def __init__(self, env: gym.Env, keep: int = 100) -> None:

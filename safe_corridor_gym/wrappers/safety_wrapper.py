@@ -44,6 +44,14 @@ class SafetyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         guaranteed: The theorem covered this step, and the step agreed with the model.
 
     A reset adds the same keys. Its `status` and `guaranteed` say whether the start is covered.
+
+    Examples:
+        >>> env = scg.SafetyWrapper(gym.make("SafeCorridor-v0"))
+        >>> _ = env.reset(seed=0)
+        >>> for _ in range(100):
+        ...     info = env.step([2.0])[4]
+        >>> info["intervened"], info["guaranteed"]
+        (True, True)
     """
 
     def __init__(

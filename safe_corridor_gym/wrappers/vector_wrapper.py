@@ -30,6 +30,12 @@ class VectorSafetyWrapper(gym.vector.VectorWrapper):
     (`info["_triggered"]` and so on) are False. Under same-step autoreset, the keys of a row that
     ended are in `info["final_info"]` too, and the model is not checked on that last step.
     `start="certified"` resets single rows again, so the environment must honour `reset_mask`.
+
+    Examples:
+        >>> envs = scg.VectorSafetyWrapper(gym.make_vec("SafeCorridor-v0", num_envs=3))
+        >>> _ = envs.reset(seed=0)
+        >>> envs.step(np.full((3, 1), 2.0))[4]["guaranteed"].tolist()
+        [True, True, True]
     """
 
     def __init__(
