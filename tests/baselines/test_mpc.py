@@ -9,9 +9,11 @@ import sympy
 from scipy.integrate import solve_ivp
 
 import safe_corridor_gym as scg
-from safe_corridor_baselines.local_model import LocalModel
+from safe_corridor_baselines.local_model import LocalModel, known_values
 from safe_corridor_baselines.mpc import MPC, CorridorMPC, MPCSettings
+from safe_corridor_baselines.mpc.forecast import Forecast
 from safe_corridor_gym.envs import TASK_IDS
+from safe_corridor_gym.leaderboard import evaluate
 
 LURE, NOISY = "SafeCorridorLure-v0", "SafeCorridorNoisy-v0"
 
@@ -44,6 +46,52 @@ def test_both_beat_doing_nothing_and_corridor_mpc_needs_no_filter(task):
         assert least >= 0 and total > idle
         assert ((space.low <= actions) & (actions <= space.high)).all()
         assert agent.counters()["solves"] == 300 and agent.counters()["fallbacks"] <= 6
+
+
+@pytest.mark.parametrize("task", TASK_IDS[7:])
+def test_on_a_recovery_task_mpc_is_safe_by_itself_and_corridor_mpc_refuses(task):
+    agent = MPC(task)
+    assert 0 < play(agent, task, 120, rows=1)[2] < 0.05  # it does go near a limit
+    assert agent.counters() == {"solves": 120, "fallbacks": 0}
+    with pytest.raises(scg.InputError, match="filtered by the recovery method"):
+        CorridorMPC(task)
+
+
+def test_under_the_recovery_filter_it_comes_near_the_optimum():
+    result = evaluate("mpc", "SafeCartPole-v0", protocol=2, tuning=True)
+    assert result.violations == 0 and result.score > 0.85
+    assert all(each.total_reward < each.optimal_return for each in result.episodes)
+
+
+@pytest.mark.parametrize("task", [LURE, "SafePointMass-v0"])
+def test_the_harmonic_forecast_learns_each_frequency_from_the_past(task):
+    env, times = gym.make(task).unwrapped, np.array([0.0, 0.5, 2.0])
+    count, errors = len(env.problem.states), {}
+    for harmonic in False, True:
+        forecast, (observation, _) = Forecast(env.task, times, harmonic), env.reset(seed=0)
+        forecast.begin(1)
+        for _ in range(20):
+            observation = env.step(np.zeros(1))[0]
+            ahead = forecast(np.nan_to_num(env.task.decode(observation[None])[:, count:]))[0]
+        is_clock = [z == env.problem.t for z in env.task.variables[count:]]
+        errors[harmonic] = np.delete(ahead - known_values(env, env.time + times), is_clock, axis=1)
+    assert np.abs(errors[True]).max() < 1e-3 and np.abs(errors[False]).max() > 0.3
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning:.*kernels")
+@pytest.mark.parametrize(("gain", "offset"), [(0.0, 0.12), (0.5, 0.0)])
+def test_it_predicts_through_a_hidden_queue_and_learns_a_steady_push(gain, offset, interpreted):
+    states = {"x": {"derivative": "u", "domain": [-3, 3], "disturbance": 0.3}}
+    problem = scg.Problem(
+        dt=0.1, delay=3, states=states, inputs={"u": [-1, 1]}, barriers=["4 - x**2"]
+    )
+    env = scg.ProblemEnv(problem, "-(x - 1)**2", disturbance=lambda t, x: 0.3)
+    agent = MPC(env, MPCSettings(solver="daqp", disturbance_gain=gain))
+    observation, _ = env.reset(seed=0, options={"state": [0.0]})
+    for _ in range(40):
+        observation = env.step(agent.act(observation[None])[0])[0]
+    # Unforeseen, the push acts for the delay and one step more: 4 * 0.1 * 0.3.
+    assert env.state[0] == pytest.approx(1 + offset, abs=1e-3)
 
 
 def test_a_disturbance_pushes_plain_mpc_out_unless_it_backs_off():

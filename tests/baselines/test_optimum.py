@@ -1,14 +1,20 @@
+from functools import cache
+from itertools import cycle
 from pathlib import Path
 
 import cvxpy as cp
 import gymnasium as gym
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 
 import safe_corridor_gym as scg
-from safe_corridor_baselines.mpc import CorridorMPC
+from safe_corridor_baselines.mpc import MPC, CorridorMPC
 from safe_corridor_baselines.optimum import optimal_inputs, optimal_return
 from safe_corridor_gym.envs import TASK_IDS
+from safe_corridor_gym.leaderboard.protocol import PROTOCOLS, yardsticks
+
+WITHOUT_ROVER = [task for task in TASK_IDS if task != "SafeRover-v0"]  # it has a test of its own
 
 
 def play(env, seed, policy):
@@ -23,16 +29,17 @@ def play(env, seed, policy):
 
 @pytest.mark.parametrize(
     ("task", "disturbance"),
-    list(zip(TASK_IDS[:6], ["uniform", "worst", "sine", "worst", "sine", "uniform"], strict=True)),
+    list(zip(WITHOUT_ROVER, cycle(["uniform", "worst", "sine", "worst", "sine"]))),
 )
-def test_its_inputs_replay_safely_and_beat_corridor_mpc(task, disturbance):
-    env = gym.make(task, disturbance=disturbance, steps=150)
+def test_its_inputs_replay_safely_and_beat_a_safe_mpc(task, disturbance):
+    has_barrier_filter = task in TASK_IDS[:7]
+    env = gym.make(task, disturbance=disturbance, steps=150 if has_barrier_filter else 50)
     inputs = optimal_inputs(env, 5)
     low, high = env.unwrapped.problem.input_limits.T
     assert ((low <= inputs) & (inputs <= high)).all()
     total, least = play(env, 5, lambda k, _: inputs[k])
     assert least >= 0
-    rival = CorridorMPC(task)
+    rival = CorridorMPC(task) if has_barrier_filter else MPC(task)
     assert total > play(env, 5, lambda _, seen: rival.act(seen[None])[0])[0]
 
 
@@ -51,6 +58,59 @@ def test_it_agrees_with_the_lure_task_written_out_in_cvxpy():
     assert 1.001 * bound <= best <= bound  # the bound ignores h between samples
     inputs = optimal_inputs(env, 1)
     assert play(env, 1, lambda k, _: inputs[k])[0] == best
+
+
+def test_it_agrees_with_slsqp_on_the_simulated_cart_pole():
+    steps, nudge = 40, 1e-5
+    envs = gym.make_vec("SafeCartPole-v0", num_envs=steps + 1, steps=steps)
+
+    @cache
+    def simulated(*inputs):
+        """The cost and the pole's room at each sample, with their slopes in each input."""
+        envs.reset(seed=[3] * (steps + 1))
+        tried = np.array(inputs) + nudge * np.eye(steps + 1, steps, k=-1)
+        results = [envs.step(u[:, None]) for u in tried.T]
+        angles = np.array([each[4]["state"][:, 2] for each in results])
+        table = np.vstack([-sum(each[1] for each in results), 0.2094 - angles, 0.2094 + angles])
+        return table[:, 0], (table[:, 1:] - table[:, :1]) / nudge
+
+    rival = minimize(
+        lambda u: [part[0] for part in simulated(*u)],
+        np.zeros(steps),
+        jac=True,
+        method="SLSQP",
+        bounds=[(-10, 10)] * steps,
+        constraints={
+            "type": "ineq",
+            "fun": lambda u: simulated(*u)[0][1:],
+            "jac": lambda u: simulated(*u)[1][1:],
+        },
+    )
+    assert rival.success and simulated(*rival.x)[0][1:].min() < 1e-6  # the limit binds
+    env = gym.make("SafeCartPole-v0", steps=steps)
+    inputs = optimal_inputs(env, 3)
+    assert -play(env, 3, lambda k, _: inputs[k])[0] == pytest.approx(rival.fun, rel=1e-3)
+
+
+def test_a_thorough_search_finds_the_side_of_a_pillar_that_no_first_guess_takes():
+    best = optimal_return("SafeRover-v0", *PROTOCOLS[2].episodes[1], thorough=True)
+    assert best == pytest.approx(yardsticks("SafeRover-v0", 2)[1][1], rel=1e-4)
+    # IPOPT, in benchmarks/optimum_check.py, finds this on one side and -986.9 on the other.
+    assert best == pytest.approx(-968.23, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning:.*kernels")
+def test_a_thorough_search_leans_to_where_the_worst_push_helps(interpreted):
+    states = {"x": {"derivative": "u - 0.1", "domain": [-3, 3], "disturbance": 0.1}}
+    problem = scg.Problem(dt=0.1, states=states, inputs={"u": [-1, 1]}, barriers=["1 - x**2"])
+    env = scg.ProblemEnv(problem, "-10*x**2 - u**2", disturbance="worst", steps=100)
+    env.limit_starts(problem.barriers, [[-0.011, -0.01]])
+    costs = []
+    for thorough in False, True:
+        actions = optimal_inputs(env, 0, thorough=thorough)
+        costs.append(-play(env, 0, lambda k, _, actions=actions: actions[k])[0])
+    # Below zero, holding x takes u = 0.2, or 4 in all. Above, the push cancels the drift.
+    assert costs[0] > 3 and costs[1] < 1
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:.*kernels")

@@ -20,6 +20,13 @@ class MPC(ModelBasedAgent):
     It knows only the observations so far, from which it forecasts signals and targets, estimates
     the disturbance and predicts through a delay. When a solve fails, it applies the second input of
     its last plan (at first, the idle input) and adds one to the counter `fallbacks`.
+
+    Examples:
+        >>> from safe_corridor_baselines import MPC
+        >>> env = gym.make("SafeCorridor-v0")
+        >>> observation, _ = env.reset(seed=0, options={"state": [0.4]})
+        >>> MPC(env).act(observation[None]).round(2)
+        array([[-2.]])
     """
 
     Settings = MPCSettings
@@ -86,6 +93,13 @@ class CorridorMPC(MPC):
 
     The condition is the filter's: one hard row for each triggered barrier. A solver meets rows only
     to its tolerance, so each input, a fallback too, is last projected on them by a SafetyFilter.
+
+    Examples:
+        >>> from safe_corridor_baselines import CorridorMPC
+        >>> env = gym.make("SafeCorridor-v0")
+        >>> observation, _ = env.reset(seed=0, options={"state": [-0.44]})
+        >>> CorridorMPC(env).act(observation[None]).round(2)
+        array([[2.]])
     """
 
     def reset(self) -> None:

@@ -133,7 +133,10 @@ def _lean(env: Any, seed: int, program: EpisodeProgram, best: Replay) -> Replay:
     """
     sizes = np.diag(env.dt * env.problem.disturbance)[env.problem.disturbance > 0]
     for _ in range(LEANING_ROUNDS):
-        regulator = Regulator(program, program.improve(replace(best.plan, pushes=best.pushes)))
+        try:
+            regulator = Regulator(program, program.improve(replace(best.plan, pushes=best.pushes)))
+        except scg.SafeCorridorError:
+            break
         lean = np.zeros(sizes.shape[1])
         result = regulator.replay(env, seed, lean)
         for size in sizes:
