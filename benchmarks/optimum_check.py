@@ -42,12 +42,12 @@ def episode_solver(task: Any) -> casadi.Function:
     outcome = [value([task.reward], x), value(problem.barriers, x)]
     judge = casadi.Function("judge", [x, known, u], outcome).map(steps)
 
-    states, knowns, inputs, pushes = (casadi.MX.sym("Z", size, steps) for size in sizes)
-    start = casadi.MX.sym("start", n)
+    plan, knowns, pushes = (casadi.MX.sym("Z", size, steps) for size in (n + m, sizes[1], n))
+    states, inputs, start = plan[:n, :], plan[n:, :], casadi.MX.sym("start", n)
     rewards, barriers = judge(states, knowns, inputs)
     gaps = move(casadi.horzcat(start, states[:, :-1]), knowns, inputs, pushes) - states
     program = {
-        "x": casadi.vec(casadi.vertcat(states, inputs)),
+        "x": casadi.vec(plan),
         "p": casadi.veccat(start, knowns, pushes),
         "f": -casadi.sum2(rewards),
         "g": casadi.vec(casadi.vertcat(gaps, barriers)),
