@@ -6,7 +6,7 @@ import numpy as np
 
 from safe_corridor_baselines.local_model import LocalModel
 from safe_corridor_baselines.mpc.forecast import Forecast
-from safe_corridor_baselines.mpc.settings import MPCSettings
+from safe_corridor_baselines.mpc.settings import MPCSettings, held_steps
 
 
 class Outlook(NamedTuple):
@@ -28,7 +28,7 @@ class Observer:
 
     def __init__(self, task: Any, model: LocalModel, settings: MPCSettings) -> None:
         self._problem, self._model, self._gain = task.problem, model, settings.disturbance_gain
-        steps = np.concatenate([[0], np.ones(task.problem.delay), settings.steps])
+        steps = np.concatenate([[0], np.ones(task.problem.delay), held_steps(settings)])
         self._forecast = Forecast(
             task, steps.cumsum() * task.problem.dt, settings.forecast == "harmonic"
         )

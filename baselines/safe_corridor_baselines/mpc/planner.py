@@ -15,7 +15,7 @@ import numpy as np
 
 from safe_corridor_baselines.local_model import LocalModel
 from safe_corridor_baselines.mpc.observer import Outlook
-from safe_corridor_baselines.mpc.settings import MPCSettings
+from safe_corridor_baselines.mpc.settings import MPCSettings, held_steps
 from safe_corridor_baselines.mpc.solver import SOLVERS, Pattern, Solver
 
 LARGEST = 1e12  # beyond it, a plant has diverged and OSQP's factorisation breaks down
@@ -28,7 +28,7 @@ class Planner:
         self, problem: Any, model: LocalModel, settings: MPCSettings, first_rows: int
     ) -> None:
         self._problem, self._settings, self._model = problem, settings, model
-        horizon, self._steps = settings.horizon, settings.steps
+        horizon, self._steps = settings.horizon, held_steps(settings)
 
         inputs, barriers = len(problem.inputs), len(problem.barriers)
         gains, constants = problem.input_polytope

@@ -49,10 +49,10 @@ class MPCSettings:
     def __post_init__(self) -> None:
         check_settings(self)
 
-    @property
-    def steps(self) -> np.ndarray:
-        """The plant steps for which each input of the plan is held."""
-        return np.array([1.0] + [self.stride] * (self.horizon - 1))
+
+def held_steps(settings: MPCSettings) -> np.ndarray:
+    """The plant steps for which each input of the plan is held."""
+    return np.array([1.0] + [settings.stride] * (settings.horizon - 1))
 
 
 # Chosen on protocol 2's tuning episodes, to score well under the filter and be safe without it.
