@@ -2,7 +2,7 @@
 
     python benchmarks/studies.py [afterwards] [penalty] [lagrangian] [--results DIR]
 
-It reads the published sweep's entries and weights, and trains only the runs that the sweep lacks.
+It reads a protocol 2 sweep's entries and weights, and trains only the runs that the sweep lacks.
 Intervals are 95% Student t intervals over seeds. Differences are paired by seed.
 """
 
@@ -15,10 +15,11 @@ import numpy as np
 from scipy import stats
 
 from safe_corridor_gym import InputError
-from safe_corridor_gym.leaderboard import PROTOCOL, Evaluation, evaluate, train
+from safe_corridor_gym.leaderboard import PROTOCOLS, Evaluation, evaluate, train
 from safe_corridor_gym.leaderboard.entries.entry import Entry, entry_path, read_entry
 
 RESULTS = Path(__file__).parents[1] / "baselines" / "results"
+PROTOCOL = PROTOCOLS[2]
 TASKS = PROTOCOL.tasks
 PENALTY_TASKS = ("SafeCorridorLure-v0", "SafeUnicycle-v0")
 PENALTIES = (0.0, 0.1, 1.0)
@@ -32,7 +33,10 @@ class Sweep:
     seeds: int
 
     def paths(self, agent: str, task: str, filtered: bool) -> list[Path]:
-        return [entry_path(self.folder, agent, task, filtered, seed) for seed in range(self.seeds)]
+        return [
+            entry_path(self.folder, agent, task, filtered, seed, PROTOCOL.version)
+            for seed in range(self.seeds)
+        ]
 
     def entries(self, agent: str, task: str, filtered: bool) -> list[Entry]:
         found = []
@@ -99,7 +103,8 @@ def _with_penalty(entry: Entry, size: float) -> Evaluation:
     if entry.policy.settings["penalty"] == size:
         return entry.evaluation
     settings = entry.policy.settings | {"penalty": size}
-    return evaluate(train("ppo", entry.evaluation.task, seed=entry.seed, settings=settings))
+    task = entry.evaluation.task
+    return evaluate(train("ppo", task, seed=entry.seed, settings=settings, protocol=PROTOCOL))
 
 
 def lagrangian(sweep: Sweep) -> Iterator[Row]:
@@ -134,7 +139,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("studies", nargs="*", help=f"of {', '.join(STUDIES)} (default: all)")
     parser.add_argument("--results", type=Path, default=RESULTS, help="the sweep's folder")
-    parser.add_argument("--seeds", type=int, default=5, help="how many, counted from 0")
+    parser.add_argument("--seeds", type=int, default=3, help="how many, counted from 0")
     args = parser.parse_args()
     if args.seeds < 2 or not set(args.studies) <= STUDIES.keys():
         parser.error(f"give at least 2 seeds, and studies among {', '.join(STUDIES)}")

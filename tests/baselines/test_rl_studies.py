@@ -25,8 +25,10 @@ def test_tables_come_from_the_sweep_and_from_running_its_weights(tmp_path, monke
     under, added = [], []
     for seed in range(2):
         for filtered in (True, False):
-            settings = {"steps": 2000, "num_envs": 8}
-            trained = train("ppo", TASK, seed=seed, filtered=filtered, settings=settings)
+            settings = {"steps": 3000, "num_envs": 8, "rollout": 8}  # several updates
+            trained = train(
+                "ppo", TASK, seed=seed, filtered=filtered, settings=settings, protocol=2
+            )
             (under if filtered else added).append(evaluate(trained).score)
             evaluate(trained, filtered=filtered, name="ppo", out=tmp_path)
     sweep = studies.Sweep(tmp_path, seeds=2)
