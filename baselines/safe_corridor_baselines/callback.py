@@ -19,6 +19,14 @@ class SafetyCallback(BaseCallback):
     | `unguaranteed`, `unguaranteed_rate` | `unguaranteed` | an assumption of the proof failed |
 
     The rates are shares of `steps`, the steps of all environments together.
+
+    Examples:
+        >>> from stable_baselines3 import PPO
+        >>> from safe_corridor_baselines import SafetyCallback
+        >>> env, safety = scg.SafetyWrapper(gym.make("SafeCorridor-v0")), SafetyCallback()
+        >>> model = PPO("MlpPolicy", env, n_steps=64, n_epochs=1).learn(64, callback=safety)
+        >>> safety.steps, safety.violations
+        (64, 0)
     """
 
     def __init__(self) -> None:

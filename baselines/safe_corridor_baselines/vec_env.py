@@ -38,6 +38,15 @@ class SB3VecEnv(VecEnv):
             tasks, `SyncVectorEnv` and `AsyncVectorEnv` do.
         info_keys: The keys to copy into each environment's info, where present; by default all.
             Stable-Baselines3 wants one dict per environment and step, so fewer keys are faster.
+
+    Examples:
+        >>> from safe_corridor_baselines import SB3VecEnv
+        >>> envs = scg.VectorSafetyWrapper(gym.make_vec("SafeCorridor-v0", num_envs=2))
+        >>> env = SB3VecEnv(envs, info_keys=["cost"])
+        >>> env.reset().shape
+        (2, 4)
+        >>> env.step(np.ones((2, 1)))[3][0]
+        {'cost': 0.0, 'TimeLimit.truncated': False}
     """
 
     def __init__(self, envs: VectorEnv, info_keys: Iterable[str] | None = None) -> None:

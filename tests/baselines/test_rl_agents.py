@@ -155,9 +155,11 @@ def test_learner_env_holds_actions_and_shows_a_crash_as_a_time_limit():
 
 def test_outputs_are_centred_scaled_and_mixed_within_the_limits():
     settings = RLSettings(action_centre=-0.5, action_scale=0.8, differential_scale=0.25)
-    outputs = np.array([[0, 0], [0.5, 0.5], [1, -1], [9, -1], [-1, -1]])
+    outputs = np.array([[0, 0], [0.5, 0], [0, 1], [9, -9], [-1, 0]])
     inputs = to_physical(outputs, np.zeros(2), np.full(2, 20.0), settings)
-    np.testing.assert_allclose(inputs, [[5, 5], [9, 9], [7, 3], [7, 3], [0, 0]])
+    gap = 2**0.5
+    expected = [[5, 5], [9, 9], [5 + gap, 5 - gap], [13 - gap, 13 + gap], [0, 0]]
+    np.testing.assert_allclose(inputs, expected, atol=1e-6)
 
 
 def test_training_meets_the_chosen_disturbance():

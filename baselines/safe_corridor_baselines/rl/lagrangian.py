@@ -41,7 +41,15 @@ class PPOLagrangianSettings(PPOSettings):
 
 
 class PPOLagrangian(PPO):
-    """PPO with a cost critic and a Lagrange multiplier."""
+    """PPO with a cost critic and a Lagrange multiplier.
+
+    Examples:
+        >>> from safe_corridor_gym.leaderboard import train
+        >>> brief = {"steps": 256, "num_envs": 16}
+        >>> trained = train("ppo-lagrangian", "SafeCorridor-v0", filtered=False, settings=brief)
+        >>> list(trained.curve.logged)
+        ['multiplier']
+    """
 
     Settings: ClassVar[type] = PPOLagrangianSettings
 

@@ -3,6 +3,7 @@
 import numpy as np
 from gymnasium.spaces import Box
 from gymnasium.vector import VectorEnv
+from scipy.linalg import helmert
 
 from safe_corridor_baselines.rl.settings import RLSettings
 from safe_corridor_baselines.vec_env import SB3VecEnv, Step
@@ -14,8 +15,8 @@ def to_physical(
     """Map a network's outputs, of which only [-1, 1] counts, to inputs within their limits."""
     actions = np.clip(actions, -1, 1)
     if settings.differential_scale != 1:
-        common = actions.mean(axis=-1, keepdims=True)
-        actions = common + settings.differential_scale * (actions - common)
+        contrasts = helmert(len(low)).astype(np.float32)  # orthonormal rows that each sum to 0
+        actions = actions[..., :1] + settings.differential_scale * actions[..., 1:] @ contrasts
     actions = settings.action_centre + settings.action_scale * actions
     return np.clip((high + low) / 2 + actions * (high - low) / 2, low, high)
 

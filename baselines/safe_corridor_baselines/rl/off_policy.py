@@ -78,7 +78,14 @@ def _replay_arguments(settings: OffPolicySettings) -> dict[str, Any]:
 
 
 class SAC(SB3Agent):
-    """Stable-Baselines3's soft actor-critic. The trained agent takes the squashed mean."""
+    """Stable-Baselines3's soft actor-critic. The trained agent takes the squashed mean.
+
+    Examples:
+        >>> from safe_corridor_gym.leaderboard import train
+        >>> brief = {"steps": 256, "num_envs": 16}
+        >>> train("sac", "SafeCorridor-v0", settings=brief).training.violations
+        0
+    """
 
     Settings: ClassVar[type] = SACSettings
     squashed = True
@@ -101,7 +108,14 @@ class SAC(SB3Agent):
 
 
 class TD3(SB3Agent):
-    """Stable-Baselines3's twin delayed DDPG, exploring with Gaussian noise."""
+    """Stable-Baselines3's twin delayed DDPG, exploring with Gaussian noise.
+
+    Examples:
+        >>> from safe_corridor_gym.leaderboard import train
+        >>> brief = {"steps": 256, "num_envs": 16}
+        >>> train("td3", "SafeCorridor-v0", settings=brief).training.violations
+        0
+    """
 
     Settings: ClassVar[type] = TD3Settings
     squashed = True

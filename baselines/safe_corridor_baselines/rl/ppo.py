@@ -39,7 +39,14 @@ class PPOSettings(RLSettings):
 
 
 class PPO(SB3Agent):
-    """Stable-Baselines3's PPO, with a Gaussian policy whose mean is the trained agent's action."""
+    """Stable-Baselines3's PPO, with a Gaussian policy whose mean is the trained agent's action.
+
+    Examples:
+        >>> from safe_corridor_gym.leaderboard import train
+        >>> brief = {"steps": 256, "num_envs": 16}
+        >>> train("ppo", "SafeCorridor-v0", settings=brief).training.violations
+        0
+    """
 
     Settings: ClassVar[type] = PPOSettings
     squashed = False

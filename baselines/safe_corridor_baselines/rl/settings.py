@@ -27,9 +27,9 @@ class RLSettings:
         action_centre: The inputs that an output of zero asks for, from -1 at their lower limits
             to 1 at their upper ones. An aircraft's is where it hovers.
         action_scale: The share of half the input range that an output of one adds to that.
-        differential_scale: Multiplies each output's difference from the mean of them all. Below
-            1, it calms a plant that is far more sensitive to a difference between its inputs
-            than to their sum.
+        differential_scale: At 1, each output sets one input. Below 1, the first output sets the
+            inputs' mean, and the others their differences, times this. That suits rotors, whose
+            differences act far more strongly than their sum.
     """
 
     steps: int = setting(1_200_000, 1)
