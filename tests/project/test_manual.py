@@ -25,6 +25,7 @@ EXAMPLES = {
 RUN_IN_OTHER_TESTS = {"train_sb3.py", "pendulum_sac.py", "inverted_pendulum_sac.py"}
 RUN_IN_OTHER_TESTS |= {"inverted_pendulum.py", "reacher.py", "double_pendulum.py"}
 TRAINING_STEPS = 512
+MOST_WORDS = 17_000
 
 
 def blocks(page, language):
@@ -72,6 +73,12 @@ def test_the_problem_in_the_manual_is_proved():
 def test_the_readme_holds_the_cartpole_that_the_benchmarks_measure():
     ((shown, _),) = blocks(ROOT / "README.md", "toml")
     assert Path("examples/cartpole.toml").read_text().endswith(shown)
+
+
+def test_the_manual_is_short():
+    pages = [page for page in PAGES if page.name != "reference.md"]
+    words = {page.name: len(page.read_text("utf-8").split()) for page in pages}
+    assert sum(words.values()) <= MOST_WORDS, words
 
 
 def test_the_package_and_its_metadata_have_one_version():
