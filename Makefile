@@ -16,7 +16,7 @@ docs: $(VENV)/.docs
 	$(BIN)/mkdocs build --strict
 
 test: $(VENV)/.dev
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 # The core's tests, with each dependency at the lower bound that pyproject.toml gives it.
 test-lowest: $(LOWEST)/.installed
