@@ -137,4 +137,5 @@ class _Search:
         spans = [min(self.best.patience << doublings, MAX_HORIZON) for doublings in range(4)]
         designs = [self.best, *(self.best._replace(settling=span) for span in spans[1:])]
         shares = np.array([self.trials.feedback_share(design) for design in designs])
-        self.best = designs[np.argmax(shares >= shares.max() - 0.05)]
+        if shares.max() >= 0.25:  # or the optimiser runs anyway, after a longer failure
+            self.best = designs[np.argmax(shares >= shares.max() - 0.05)]
