@@ -1,6 +1,7 @@
 """The compiled filter on plants with doubt, obstacles, signals and modes that cannot be held."""
 
 import pickle
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
@@ -22,6 +23,15 @@ def test_the_rover_parks_anywhere_and_its_drift_is_an_assumption():
     assert covered_share("rover") >= 0.9
     assert proved("rover").contains([12.0, 2.0, 1000.0, 0.9])
     assert any("does not hold x, y" in line for line in proved("rover").assumptions)
+
+
+def test_tuning_gives_a_slow_feedback_the_time_to_park():
+    tuned, fast = proved("rover"), [12.0, 2.0, 0.3, 0.9]
+    hasty = replace(tuned, design=tuned.design._replace(settling=1))
+    assert [scg.SafetyFilter(c)(fast, [0.0, 0.0]).triggered for c in (tuned, hasty)] == [
+        False,
+        True,
+    ]
 
 
 def test_a_rover_with_the_road_ahead_clear_needs_no_optimiser():
