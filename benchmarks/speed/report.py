@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
 
+from safe_corridor_gym.leaderboard.site.tables import markdown_grid
 from safe_corridor_gym.support.files import write_atomic
 
 BEGIN, END = "<!-- measured: begin -->", "<!-- measured: end -->"
@@ -71,7 +72,7 @@ def write_between_marks(page: Path, text: str) -> None:
 
 
 def markdown_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+    return markdown_grid([list(row) for row in (header, *rows)], left=len(header))
 
 
 def _machine() -> str:

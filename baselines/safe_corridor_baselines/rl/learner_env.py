@@ -1,5 +1,7 @@
 """The task as an RL algorithm sees it in training."""
 
+from functools import cache
+
 import numpy as np
 from gymnasium.spaces import Box
 from gymnasium.vector import VectorEnv
@@ -15,10 +17,16 @@ def to_physical(
     """Map a network's outputs, of which only [-1, 1] counts, to inputs within their limits."""
     actions = np.clip(actions, -1, 1)
     if settings.differential_scale != 1:
-        contrasts = helmert(len(low)).astype(np.float32)  # orthonormal rows that each sum to 0
+        contrasts = _contrasts(len(low))
         actions = actions[..., :1] + settings.differential_scale * actions[..., 1:] @ contrasts
     actions = settings.action_centre + settings.action_scale * actions
     return np.clip((high + low) / 2 + actions * (high - low) / 2, low, high)
+
+
+@cache
+def _contrasts(inputs: int) -> np.ndarray:
+    """Orthonormal rows that each sum to 0."""
+    return helmert(inputs).astype(np.float32)
 
 
 class LearnerEnv(SB3VecEnv):
